@@ -22,7 +22,8 @@ _INSTALLATION = {
     ),
     Fault.GYRO_REVERSED: (
         "a gyro's sign is reversed",
-        "Check that the IMU's axes are right-handed, and that it is fixed firmly.",
+        "Check that the IMU's axes are right-handed, and that it is fixed firmly. "
+        "An accelerometer that gives gravity in place of specific force looks the same.",
     ),
     Fault.GYRO_SCALE: (
         "the gyro's scale is wrong: it reads about {0} of the turn",

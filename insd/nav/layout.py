@@ -20,7 +20,9 @@ from insd.nav.alignment.typed_start import TypedStart
 from insd.nav.alignment.yaw_bank import Alignment
 from insd.nav.alignment.yaw_estimator import YawEstimator
 from insd.nav.ekf.bank import BANK_SIZE, Hypothesis
+from insd.nav.ekf.bias_drift import BiasDrift
 from insd.nav.ekf.blocks import Block
+from insd.nav.ekf.parked import Parked
 from insd.nav.ekf.process_noise import Adaptation
 from insd.nav.ekf.start_errors import StartErrors
 from insd.nav.ekf.state import MOTION, STRIDE, Interval, Observation, States
@@ -81,7 +83,9 @@ class Filter(Struct):
     observation: Observation
     aids: Annotated[Sequence[AidStatus], len(Aid)]
     adaptation: Adaptation
+    bias_drift: BiasDrift
     schmidt: Schmidt
+    parked: Parked
     start_errors: StartErrors
     fix_error: FixError
     barometer: Barometer

@@ -200,7 +200,8 @@ def begin(
     own = f.hypothesis
     own.log_weight, own.uses_compass, own.story, own.fit_s = 0.0, True, Story.LEADER.value, 0.0
     f.schmidt.holds_lags, f.schmidt.holds_any = True, False
-    f.adaptation.unrest = f.start_errors.until_s = 0.0
+    store(f.bias_drift.trend, ZERO)
+    f.bias_drift.unrest = f.start_errors.until_s = 0.0
     for kind in range(len(f.fix_error.noise_scales)):
         f.fix_error.noise_scales[kind] = f.aids[Aid.GNSS_POSITION.value].noise_scale
 
@@ -215,7 +216,7 @@ def begin(
     if nav.alignment.doubts_imu:
         inflate(f, GYRO_BIAS, 3, math.sqrt(max(GYRO_STEP**2 - f.P[GYRO_BIAS, GYRO_BIAS], 0.0)))
         inflate(f, ACCEL_BIAS, 3, 0.5 * ACCEL_STEP)
-        f.adaptation.unrest = 1.0
+        f.bias_drift.unrest = 1.0
     fix_check.forget(nav.fix_check)
     yaw_estimator.restart(nav.yaw_estimator, f)
     nav.motion.at_rest = nav.motion.airborne = False

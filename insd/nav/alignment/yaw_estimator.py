@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from insd.nav.alignment.delay_search import DelaySearch, clear_delay, correlate
+from insd.nav.alignment.delay_search import DELAY_MISFIT, DELAY_SPANS, DelaySearch, clear_delay, correlate
 from insd.nav.alignment.level_track import TRACK_TICKS, Track, mark_tick, start_track
 from insd.nav.alignment.whitener import (
     FIRST_LAG_S,
@@ -77,6 +77,7 @@ class YawEstimator(Struct):
     whitener: Whitener
     waiting: Span  # for the track to pass its end
     correlation: Complexes
+    mirrored: Complexes  # the same with the track's mirror image
     imu_power: Annotated[np.ndarray, LAGS]
     gnss_power: float
     weight: float  # sums of the spans' weights and of their squares, which give an effective count
@@ -109,6 +110,7 @@ def restart(e: YawEstimator, f: Filter) -> None:
 def forget(e: YawEstimator, kept: float) -> None:
     for k in range(LAGS):
         e.correlation[k] *= kept
+        e.mirrored[k] *= kept
         e.imu_power[k] *= kept
     e.gnss_power, e.weight, e.spans = kept * e.gnss_power, kept * e.weight, kept * e.spans
     e.weight_squared, e.leader_yaw = kept * kept * e.weight_squared, kept * e.leader_yaw
@@ -143,6 +145,7 @@ def _correlate(e: YawEstimator, f: Filter) -> None:
     innovation = e.whitener.innovation
     for k in range(LAGS):
         e.correlation[k] += innovation[LAGS] * innovation[k].conjugate()
+        e.mirrored[k] += innovation[LAGS] * innovation[k] * e.waiting.is_consistent
         e.imu_power[k] += modulus(innovation[k]) ** 2
     weight = modulus(innovation[LAGS]) * modulus(innovation[LAGS // 2])
     e.gnss_power += modulus(innovation[LAGS]) ** 2
@@ -160,6 +163,19 @@ def _correlate(e: YawEstimator, f: Filter) -> None:
 def _coherence(e: YawEstimator, k: int) -> float:
     """One if the two agree in all but the yaw. A spare span of pure noise keeps the first few in doubt."""
     return 2.0 * modulus(e.correlation[k]) / (e.gnss_power + e.imu_power[k] + SPARE_POWER)
+
+
+@kernel
+def is_mirrored(e: YawEstimator) -> bool:
+    """A reversed accelerometer makes a consistent navigator, of the mirror image of the track."""
+    direct, mirrored = 0.0, 0.0
+    for k in range(LAGS):
+        direct = max(direct, _coherence(e, k))
+        mirrored = max(
+            mirrored, 2.0 * modulus(e.mirrored[k]) / (e.gnss_power + e.imu_power[k] + STRONG_POWER)
+        )
+    is_spread = e.weight**2 > DELAY_SPANS * e.weight_squared
+    return is_spread and mirrored > MIN_COHERENCE and 1.0 - mirrored < DELAY_MISFIT * (1.0 - direct)
 
 
 @kernel

@@ -21,9 +21,15 @@ from insd.nav.math.vectors import IDENTITY, cross, dot, load, scale, store
 from insd.nav.records import Aid
 from insd.nav.tuning import FRESH_S
 from insd_jit import kernel
+from insd_jit.structs import Array4, Struct
 
 if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
+
+
+class Parked(Struct):
+    time_s: float  # of the latest step, and the attitude after it
+    q_eb: Array4
 
 
 @kernel
@@ -39,19 +45,17 @@ def propagate_parked(nav: Nav, f: Filter) -> None:
 @kernel
 def _keep_heading(nav: Nav, f: Filter, dt: float) -> None:
     """If nothing measures it, it stays as it was parked. A week of a gyro's noise would turn it by 10°."""
-    kept, is_measured = f.schmidt, nav.tuning.gyrocompasses
+    kept, is_measured = f.parked, nav.tuning.gyrocompasses
     for aid in (Aid.GNSS_HEADING.value, Aid.MAGNETOMETER.value, Aid.CUSTOM.value):
         is_measured |= nav.time_s - f.aids[aid].fused_s < FRESH_S
     # A smoother would take the turn back for a true one.
     may_keep = nav.alignment.heading_known and not is_measured and not f.tape.on
-    if may_keep and nav.time_s - kept.parked_s < 1.5 * dt:
+    if may_keep and nav.time_s - kept.time_s < 1.5 * dt:
         down_e = load(f.c_ne[2])
-        back_e = to_rotation_vector(
-            compose(load_quaternion(kept.parked_q_eb), inverse(load_quaternion(f.q_eb)))
-        )
+        back_e = to_rotation_vector(compose(load_quaternion(kept.q_eb), inverse(load_quaternion(f.q_eb))))
         turn_attitude(f, scale(down_e, dot(down_e, back_e)))
-    store_quaternion(kept.parked_q_eb, load_quaternion(f.q_eb))
-    kept.parked_s = nav.time_s
+    store_quaternion(kept.q_eb, load_quaternion(f.q_eb))
+    kept.time_s = nav.time_s
 
 
 @kernel

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.ekf.covariance import inflate, total_variance, variance_along
-from insd.nav.ekf.state import ACCEL_BIAS, ATT, CORE, GYRO_BIAS, GYRO_SCALE, VEL, States
+from insd.nav.ekf import bias_drift
+from insd.nav.ekf.covariance import total_variance, variance_along
+from insd.nav.ekf.state import ATT, CORE, GYRO_BIAS, GYRO_SCALE, VEL, States
 from insd.nav.imu.health import CLIPPING_HOLD_S
 from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.math.vectors import (
@@ -37,11 +38,9 @@ MIN_SCALE, MAX_SCALE = 0.25, 100.0
 CLIPPED_RATE_SHARE = 0.7
 # m/s² per √Hz.
 CLIPPED_ACCEL_NOISE = 3.0
-# Biases that have just changed, as in a cold wind, go on changing: rad/s and m/s² per √s, and for how long.
-UNREST_GYRO_WALK, UNREST_ACCEL_WALK, UNREST_S = 1e-3, 0.015, 60.0
 # An unmeasured rate stays the same for about this long.
 CLIPPED_RATE_S = 1.0
-# A bias of this many of its grade's sigmas disproves the grade.
+# A bias, or the gyros' noise, of this many times the grade's disproves the grade.
 GRADE_SIGMAS = 6.0
 # One check counts as at most this many times the expected. Beyond this many m/s² lies a crash.
 MAX_RATIO, MAX_ACCELERATION = 5.0, 50.0
@@ -52,7 +51,6 @@ class Adaptation(Struct):
 
     gyro_scale: float = 1.0  # the learned factors on the noise's variance
     accel_scale: float = 1.0
-    unrest: float  # 1 just after the IMU's errors have changed, and fading
     since_s: float
     correction: States
     expected: States
@@ -83,19 +81,9 @@ def add_sensor_noise(nav: Nav, f: Filter) -> None:
         if nav.time_s - nav.health.gyro.unknown_s[axis] <= span.dt:
             missed = max(CLIPPED_RATE_SHARE * abs(rate[axis]), tuning.agility_rad_s)
             span.gyro_variance_b[axis] += missed * missed * CLIPPED_RATE_S * span.dt
-    _add_unrest(f, span.dt)
+    bias_drift.add_walk(f, span.dt)
     if nav.time_s - nav.health.accel.clipped_s <= CLIPPING_HOLD_S:
         accumulate(span.accel_variance_b, _same(CLIPPED_ACCEL_NOISE**2 * span.dt))
-
-
-@kernel
-def _add_unrest(f: Filter, dt: float) -> None:
-    weight = f.adaptation.unrest * dt
-    if f.adaptation.unrest < 1e-9:
-        return
-    inflate(f, GYRO_BIAS, 3, UNREST_GYRO_WALK * math.sqrt(weight))
-    inflate(f, ACCEL_BIAS, 3, UNREST_ACCEL_WALK * math.sqrt(weight))
-    f.adaptation.unrest -= weight / UNREST_S
 
 
 @kernel
@@ -105,10 +93,12 @@ def has_fine_grade(nav: Nav) -> bool:
 
 @kernel
 def is_worse_than_grade(nav: Nav, f: Filter) -> bool:
-    for i in range(GYRO_BIAS, GYRO_SCALE if has_fine_grade(nav) else 0):
+    if not has_fine_grade(nav):
+        return False
+    for i in range(GYRO_BIAS, GYRO_SCALE):
         if abs(f.x[i]) > GRADE_SIGMAS * (nav.tuning.prior_sigma[i] + math.sqrt(f.P[i, i])):
             return True
-    return False
+    return f.adaptation.gyro_scale > GRADE_SIGMAS**2
 
 
 @kernel
@@ -163,14 +153,16 @@ def adapt(nav: Nav, f: Filter) -> None:
     north_e, east_e, _ = load_matrix(f.c_ne)
     dtheta, dvel = load(check.correction, ATT), load(check.correction, VEL)
     tilt = dot(north_e, dtheta) ** 2 + dot(east_e, dtheta) ** 2
-    f.adaptation.gyro_scale = _adapted(f.adaptation.gyro_scale, tilt, check.tilt_expected)
-    f.adaptation.accel_scale = _adapted(f.adaptation.accel_scale, dot(dvel, dvel), check.velocity_expected)
+    counts = nav.health.faults == 0  # a clipped sensor's errors will not last
+    if counts:
+        check.gyro_scale = _adapted(check.gyro_scale, tilt, check.tilt_expected)
+        check.accel_scale = _adapted(check.accel_scale, dot(dvel, dvel), check.velocity_expected)
     check.since_s, check.tilt_expected, check.velocity_expected = now, 0.0, 0.0
     for i in range(f.states):
         # A state that keeps being pushed one way was learned wrongly, or has changed. Let it move.
         excess = check.correction[i] ** 2 - CLEAR_SIGMAS**2 * check.expected[i]
         # Scale errors do not change, and would only soak up the fault of something else.
-        if excess > 0.0 and nav.tuning.lasting[i] and not GYRO_SCALE <= i < CORE:
+        if counts and excess > 0.0 and nav.tuning.lasting[i] and not GYRO_SCALE <= i < CORE:
             f.P[i, i] += min(excess, (CLEAR_SIGMAS * nav.tuning.prior_sigma[i]) ** 2)
         check.correction[i] = check.expected[i] = 0.0
 

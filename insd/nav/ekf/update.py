@@ -9,7 +9,19 @@ import numpy as np
 
 from insd.nav.ekf import start_errors, tape
 from insd.nav.ekf.covariance import couple, inflate_along
-from insd.nav.ekf.state import ATT, CORE, GYRO_SCALE, MAX_ROWS, MOTION, POS, STRIDE, VEL, Row, States
+from insd.nav.ekf.state import (
+    ATT,
+    CORE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    MAX_ROWS,
+    MOTION,
+    POS,
+    STRIDE,
+    VEL,
+    Row,
+    States,
+)
 from insd.nav.ekf.tape import Entry
 from insd.nav.math.rotations import (
     compose,
@@ -18,10 +30,10 @@ from insd.nav.math.rotations import (
     normalised,
     store_quaternion,
 )
-from insd.nav.math.vectors import ZERO, Vector, accumulate, apply, dot, load, load_matrix, scale
+from insd.nav.math.vectors import ZERO, Vector, accumulate, apply, dot, load, load_matrix, multiply, scale
 from insd_jit import kernel, unit
 from insd_jit.lanes import WIDTH, load_lanes, store_lanes, sum_lanes, zero_lanes
-from insd_jit.structs import Array3, Array4, Struct
+from insd_jit.structs import Array3, Struct
 
 if TYPE_CHECKING:
     from insd.nav.layout import Filter
@@ -39,8 +51,6 @@ class Schmidt(Struct):
     holds_lags: bool
     held: States  # one for each further state, and zero for the rest
     holds_any: bool
-    parked_s: float  # the latest step of a long rest, and the attitude after it
-    parked_q_eb: Array4
     motion_rate: Annotated[np.ndarray, MOTION]  # of attitude, velocity and position
     corrected_velocity_e: Array3  # the filter's corrections since the last fix
 
@@ -119,6 +129,7 @@ def fuse_into_error(f: Filter, row: Row) -> None:
     dtheta_n, dvel_e = apply(load_matrix(f.c_ne), load(u, ATT)), load(u, VEL)
     f.adaptation.tilt_expected += dtheta_n[0] ** 2 + dtheta_n[1] ** 2
     f.adaptation.velocity_expected += dot(dvel_e, dvel_e)
+    accumulate(f.bias_drift.expected, multiply(load(u, GYRO_BIAS), load(u, GYRO_BIAS)))
 
 
 @unit
@@ -241,20 +252,37 @@ def constrain(f: Filter, index: int, limit: float, direction_e: Vector) -> None:
 
 
 @kernel
-def _constrain_scales_and_lags(f: Filter) -> None:
-    """Each constraint moves the other states a little, so it takes a few rounds."""
+def _keep_within(f: Filter, index: int, limit: float) -> None:
+    """Estimate projection (Simon, 2010): the other states go back with it, by their covariance.
+
+    Merely clipped, a scale would leave the bias that it trades against free to run away.
+    """
+    estimate = f.x[index] + f.error[index]
+    if abs(estimate) <= limit or f.P[index, index] <= 0.0:
+        return
+    if f.tape.on:
+        constrain(f, index, limit, ZERO)
+        return
+    gain = (math.copysign(limit, estimate) - estimate) / f.P[index, index]
+    for j in range(0, f.states, WIDTH):
+        store_lanes(f.error, j, load_lanes(f.error, j) + gain * load_lanes(f.P[index], j))
+
+
+@kernel
+def _limit_scales_and_lags(f: Filter) -> None:
+    """Beyond its limit a state would only stand in for something else. Each moves the others a little."""
     for _ in range(CONSTRAINT_ROUNDS):
         for i in range(GYRO_SCALE, CORE):
-            constrain(f, i, f.max_scale_error[(i - GYRO_SCALE) // 3], ZERO)
+            _keep_within(f, i, f.max_scale_error[(i - GYRO_SCALE) // 3])
         for lag in (f.at.gnss_lag, f.at.velocity_lag, f.at.odometer_lag):
-            constrain(f, lag, MAX_LAG_S, ZERO)
+            _keep_within(f, lag, MAX_LAG_S)
 
 
 @unit
 def feed_back(f: Filter) -> None:
     """Close the loop: move the estimated error into the state."""
+    _limit_scales_and_lags(f)
     if f.tape.on:
-        _constrain_scales_and_lags(f)
         tape.put_states(f, f.error)
         tape.close(f.tape, Entry.FEEDBACK.value)
     turn_attitude(f, load(f.error, ATT))
@@ -267,6 +295,7 @@ def feed_back(f: Filter) -> None:
     accumulate(f.interval.dvel_e, dvel_e)
     accumulate(f.interval.corrected_e, dvel_e)
     accumulate(f.schmidt.corrected_velocity_e, load(f.error, VEL))
+    accumulate(f.bias_drift.correction, load(f.error, GYRO_BIAS))
     correction = f.adaptation.correction
     for j in range(0, f.states, WIDTH):
         error = load_lanes(f.error, j)
@@ -275,14 +304,6 @@ def feed_back(f: Filter) -> None:
         store_lanes(f.error, j, zero_lanes())
     for i in range(MOTION):  # these have gone into the strapdown's solution
         f.x[i] = 0.0
-    if f.tape.on:
-        return
-    # Beyond this a scale error would only be standing in for something else.
-    for i in range(GYRO_SCALE, CORE):
-        limit = f.max_scale_error[(i - GYRO_SCALE) // 3]
-        f.x[i] = min(max(f.x[i], -limit), limit)
-    for lag in (f.at.gnss_lag, f.at.velocity_lag, f.at.odometer_lag):
-        f.x[lag] = min(max(f.x[lag], -MAX_LAG_S), MAX_LAG_S)
 
 
 @kernel

@@ -44,7 +44,7 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
     if now - status.tested_s > silence(nav, aid):
         status.rejected_since_s = math.inf
     status.tested_s, status.yaw_error = now, f.observation.yaw_error
-    has_passed = gate.passes(f, status, tuning)
+    has_passed = gate.passes(f, status, tuning) and not _shares_dispute(nav, f, aid)
     if status.normalised == math.inf:
         status.rejected += 1
         return Verdict.REJECTED.value
@@ -70,6 +70,15 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
         gate.fuse(f, status, has_passed)
     status.rejected_since_s = math.inf
     return Verdict.FUSED.value if has_passed else Verdict.RESET.value
+
+
+@kernel
+def _shares_dispute(nav: Nav, f: Filter, aid: int) -> bool:
+    """Positions that bear out a rejected velocity have its error, which only takes longer to show in them."""
+    span = nav.fix_check.span
+    is_leader = nav.alignment.heading_known and f.hypothesis.story == Story.LEADER.value
+    is_alike = aid == Aid.GNSS_POSITION.value and span.is_doppler and span.is_consistent
+    return is_leader and is_alike and is_in_dispute(nav, f, Aid.GNSS_VELOCITY.value)
 
 
 @kernel

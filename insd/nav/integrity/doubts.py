@@ -43,7 +43,7 @@ def doubt_imu(nav: Nav, f: Filter) -> None:
     inflate_along(f, ATT, load(f.c_ne[2]), YAW_STEP)
     inflate(f, VEL, 3, VELOCITY_STEP)
     _doubt_motion(f)
-    f.adaptation.unrest = 1.0
+    f.bias_drift.unrest = 1.0
 
 
 @kernel
@@ -83,7 +83,9 @@ def doubt_lever_arm(nav: Nav, f: Filter) -> None:
 
 @kernel
 def _doubt_motion(f: Filter) -> None:
-    inflate(f, VEL, 3, _disputed_size(f, Aid.GNSS_VELOCITY.value))
+    velocity = _disputed_size(f, Aid.GNSS_VELOCITY.value)
+    inflate(f, VEL, 3, velocity)
+    inflate(f, f.at.wind, 2, velocity)  # which has taken up whatever the velocity was off by
     inflate(f, POS, 3, _disputed_size(f, Aid.GNSS_POSITION.value))
 
 

@@ -123,6 +123,13 @@ def is_parked(nav: Nav) -> bool:
 
 
 @kernel
+def is_known_to_stand(nav: Nav) -> bool:
+    """By the wheels or by a message. To the IMU alone a smooth creep looks the same."""
+    is_told = nav.time_s - nav.sources[Aid.REST.value].latest.time_s < TOLD_FOR_S
+    return nav.motion.at_rest and (is_told or _recent_speed(nav, Aid.ODOMETER.value) == 0.0)
+
+
+@kernel
 def _is_hidden_at_rest(nav: Nav, f: Filter, index: int) -> bool:
     """Gravity still shows the accelerometer's bias along it, the ZARU the gyros', and a compass its iron."""
     x, y, z = load(nav.stationarity.accel.slow_mean)

@@ -76,7 +76,7 @@ def assess_quality(nav: Nav) -> None:
         INVALID_YAW_SIGMA if quality.heading_valid else VALID_YAW_SIGMA
     )
     quality.tilt = math.sqrt(0.5 * (total_variance(f, ATT) - yaw_variance(f)) + _cover(apart_tilt))
-    quality.tilt = max(quality.tilt, TILT_SHARE * nav.alignment.doubt * min(2.0 * f.adaptation.unrest, 1.0))
+    quality.tilt = max(quality.tilt, TILT_SHARE * nav.alignment.doubt * min(2.0 * f.bias_drift.unrest, 1.0))
 
     relies_on_gnss = f.aids[Aid.POSITION.value].fused_s < nav.time_s - OUTSIDE_POSITION_S
     point_e = rotate(load_quaternion(f.q_eb), load(nav.tuning.point_b))

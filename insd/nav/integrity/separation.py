@@ -55,6 +55,7 @@ MIN_LEVER_ARM_ERROR, MIN_SCALE_ERROR = 0.3, 0.3  # m, and a share
 JUMP_LOG_ODDS, SCALE_LOG_ODDS = 10.0, 15.0
 # Fitted: evidence counts up to these log-odds, and fades over this time.
 MAX_LOG_WEIGHT, EVIDENCE_S = 30.0, 15.0
+DECISIVE = 0.8 * MAX_LOG_WEIGHT
 # Steps on the scale of `Hypothesis.fit_s`.
 WIN_S, UNFIT_S, DESPERATE_S = 3.0, -3.0, -18.0
 # How long a copy must lead, stays fresh, is tried, and is kept after it has lost the lead.
@@ -63,7 +64,7 @@ LEAD_S, STALE_S, TRIAL_S, FORMER_S = 6.0, 6.0, 10.0, 10.0
 
 class Separation(Struct):
     is_step: bool  # the leader rejects the positions, and fuses their velocities
-    knows_arm: bool  # a copy has measured the lever arm, and found it as stated. Stress reopens it
+    knows_arm: bool  # a copy has measured the lever arm, and found it as stated
 
 
 @unit
@@ -83,7 +84,6 @@ def review(nav: Nav, dt: float) -> int:
     )
     if is_disputed(nav, leader) or _is_stressed(nav, leader):
         _fork(nav)
-        separation.knows_arm = False
     _try_lever_arm(nav)
     best = leader.hypothesis.log_weight
     for k in range(1, nav.filters):
@@ -248,7 +248,7 @@ def _leads(nav: Nav, f: Filter, leader: Filter) -> bool:
         return own.log_weight > WIN_LOG_WEIGHT and _is_apart(f, leader, GYRO_SCALE, MIN_SCALE_ERROR)
     if own.story != Story.IMU_CHANGED.value:
         return False
-    if has_fine_grade(nav) and own.log_weight > 0.8 * MAX_LOG_WEIGHT:
+    if has_fine_grade(nav) and own.log_weight > DECISIVE:
         return True
     has_turned = norm(turn_between(leader, f)) > WIN_SIGMAS * math.sqrt(total_variance(f, ATT))
     has_sped = norm(sub(load(f.velocity_e), load(leader.velocity_e))) > WIN_SIGMAS * math.sqrt(
@@ -283,11 +283,15 @@ def _has_won(nav: Nav, k: int) -> bool:
         return own.fit_s > WIN_S and leader.fit_s < 0.0
     # The sigma covers it meanwhile, so there is no hurry while the leader still fits.
     needed_s = LEAD_S if leader.fit_s > 0.0 else 0.5 * WIN_S if leader.fit_s > DESPERATE_S else -1.0
+    if own.story == Story.IMU_CHANGED.value and leader.fit_s > 0.0 and own.log_weight < DECISIVE:
+        return False  # a burst of bad fixes gives evidence once, and a changed IMU keeps giving it
     return own.fit_s > WIN_S and own.lead_s > needed_s
 
 
 @kernel
 def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
+    if own.story == Story.LEVER_ARM.value and own.fit_s < UNFIT_S:  # it would take up any fault
+        return True
     if leader.fit_s < WIN_S:
         return False
     if (own.fit_s < 2.0 * UNFIT_S and own.story != Story.FORMER.value) or own.fit_s < DESPERATE_S:

@@ -11,7 +11,7 @@ from insd.nav.alignment.confirmation import MAX_WITNESS_SIGMA
 from insd.nav.alignment.start import fall_back_to_ahrs, keep_learned
 from insd.nav.alignment.typed_start import is_reckoning
 from insd.nav.alignment.yaw_bank import FOUND_SIGMA, YOUNG_SIGMA
-from insd.nav.ekf import covariance, process_noise, tape
+from insd.nav.ekf import bias_drift, covariance, process_noise, tape
 from insd.nav.ekf.bank import Story
 from insd.nav.ekf.covariance import gauss_markov_step, inflate
 from insd.nav.ekf.state import ATT, POS, VEL
@@ -35,7 +35,7 @@ from insd.nav.integrity.recovery import (
     start_again,
 )
 from insd.nav.integrity.separation import SUSPICIOUS
-from insd.nav.integrity.trust import INSTALLATION, SYSTEM, Fault, distrust, earn
+from insd.nav.integrity.trust import INSTALLATION, MISFIT_RATE, SYSTEM, Fault, distrust, earn
 from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.math.rotations import load_quaternion, rotate
 from insd.nav.math.vectors import accumulate, cross, dot, load, load_matrix, norm, scale, sub
@@ -50,8 +50,8 @@ if TYPE_CHECKING:
 SEARCH_AFTER_S = 0.65
 # Half the pace of the slowest mower starts a search, and so long a rest ends it.
 MOVING_MPS, PARK_AFTER_S = 0.12, 3.0
-# `Hypothesis.fit_s` rises with each second of agreement, and falls this many times as fast without.
-MISFIT_RATE, MAX_FIT_S, RECOVERING_S = 3.0, 4.5, -9.0
+# `Hypothesis.fit_s` rises with each second of agreement, and falls by `MISFIT_RATE` without.
+MAX_FIT_S, RECOVERING_S = 4.5, -9.0
 # Over this time the specific force points up, whatever the vehicle does.
 GRAVITY_S = 6.0
 # What any agreement counts for against a fault that has no name, beside agreement in a turn.
@@ -67,6 +67,7 @@ class Supervisor(Struct):
     time_s: float
     lift: float  # the mean upward specific force, in g
     failures: float
+    is_gyro_stuck: bool
     is_misled: bool  # the filter has been fed what is now known to be wrong
 
 
@@ -84,6 +85,7 @@ def supervise(nav: Nav) -> None:
         nav.events.jump_cause = Cause.COASTED_TOO_LONG.value
         return
     motion_state.assess(nav, dt)
+    _check_bias_drift(nav)
     if nav.alignment.heading_known:
         _watch_over(nav, f, dt)
     elif nav.filters > 1:
@@ -100,12 +102,15 @@ def _follow_witnesses(nav: Nav, dt: float) -> None:
     f, supervisor = nav.bank[0], nav.supervisor
     if nav.health.gap_s > 0.0 or nav.health.faults & (GYRO_CLIPPED | GYRO_STUCK):
         yaw_estimator.restart(nav.yaw_estimator, f)
-    if (
-        yaw_estimator.advance(nav.yaw_estimator, f, nav.time_s, nav.motion.at_rest)
-        and f.at.gnss_lag < f.states
-        and not nav.synchronised
-    ):
-        _check_lag(nav)
+    # What a search has found without one of the gyros is not worth keeping.
+    was_stuck, supervisor.is_gyro_stuck = supervisor.is_gyro_stuck, nav.health.faults & GYRO_STUCK != 0
+    if was_stuck and not (supervisor.is_gyro_stuck or nav.alignment.is_confirmed):
+        supervisor.is_misled |= nav.quality.tilt > 2.0 * yaw_bank.LEVEL_SIGMA
+    if yaw_estimator.advance(nav.yaw_estimator, f, nav.time_s, nav.motion.at_rest):
+        if f.at.gnss_lag < f.states and not nav.synchronised:
+            _check_lag(nav)
+        if yaw_estimator.is_mirrored(nav.yaw_estimator):
+            distrust(nav, SYSTEM, Fault.GYRO_REVERSED.value, -1.0)
     if nav.yaw_estimator.late_s != 0.0:
         distrust(nav, SYSTEM, Fault.CLOCKS_APART.value, nav.yaw_estimator.late_s)
         nav.yaw_estimator.late_s = 0.0
@@ -117,6 +122,14 @@ def _follow_witnesses(nav: Nav, dt: float) -> None:
     for k in range(nav.filters):
         own = nav.bank[k].hypothesis
         own.fit_s = min(max(own.fit_s + _agreement(nav, nav.bank[k]) * dt, HOPELESS_S), MAX_FIT_S)
+
+
+@kernel
+def _check_bias_drift(nav: Nav) -> None:
+    """In motion a wrong heading pushes the biases too. A fine grade that drifts is derated instead."""
+    is_shown = nav.health.faults == 0 and (nav.alignment.heading_known or nav.motion.at_rest)
+    for k in range(nav.filters if nav.tuning.adapts and not process_noise.has_fine_grade(nav) else 0):
+        bias_drift.check(nav.bank[k].bias_drift, nav.time_s, is_shown)
 
 
 @kernel
@@ -157,7 +170,9 @@ def _agreement(nav: Nav, f: Filter) -> float:
     if (fits_position and fits_velocity) or (is_leader and (fits_position or fits_velocity)):
         f.hypothesis.fit_s = max(f.hypothesis.fit_s, RECOVERING_S)
         return 1.0
-    return -MISFIT_RATE
+    # Fixes that wander round a vehicle which is known to stand are no reason to start afresh.
+    is_safe = is_leader and f.hypothesis.fit_s < RECOVERING_S and motion_state.is_known_to_stand(nav)
+    return 0.0 if is_safe else -MISFIT_RATE
 
 
 @kernel
@@ -210,7 +225,7 @@ def _note_agreement(nav: Nav, f: Filter, dt: float) -> None:
     if (
         nav.supervisor.failures > SUSPICIOUS and confirmation.disagreement(nav) > 0.0
     ):  # the trouble is not over
-        f.adaptation.unrest, nav.alignment.doubt = 1.0, YOUNG_SIGMA
+        f.bias_drift.unrest, nav.alignment.doubt = 1.0, YOUNG_SIGMA
     if process_noise.is_worse_than_grade(nav, f):
         process_noise.derate(nav, f)
         nav.filters, nav.alignment.doubt = 1, YOUNG_SIGMA

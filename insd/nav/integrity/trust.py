@@ -47,6 +47,8 @@ INSTALLATION, SYSTEM = AID_COUNT, AID_COUNT + 1
 SUBJECTS = AID_COUNT + 2
 # Long enough for a manoeuvre that would show the fault again.
 PROBATION_S, MAX_PROBATION_S = 15.0, 600.0
+# A second of disagreement undoes this many of agreement.
+MISFIT_RATE = 3.0
 # A fault that keeps coming back soon has the longest probation. One that comes once an hour never does.
 RELAPSE_FACTOR, RELAPSE_MEMORY_S = 3.0, 300.0
 
@@ -87,7 +89,7 @@ def distrust(nav: Nav, subject: int, fault: int, amount: float) -> None:
 @kernel
 def earn(nav: Nav, subject: int, agreed_s: float) -> None:
     trust = nav.trust[subject]
-    trust.owed_s -= agreed_s
+    trust.owed_s = min(trust.owed_s - agreed_s, MAX_PROBATION_S)
     if trust.fault != Fault.NONE.value and trust.owed_s <= 0.0:
         announce(
             nav, Kind.FAULT_CLEARED.value, trust.fault, subject if subject < AID_COUNT else -1, trust.amount

@@ -145,7 +145,7 @@ def compare_course(nav: Nav, span: Span) -> None:
     for k in range(SPANS):
         back = k if middle_s - check.times_s[k] < MAX_BASE_S else back
     turn, weight, gyro, base_s = 0.0, 0.0, 0.0, middle_s - check.times_s[back]
-    if base_s < MAX_BASE_S:
+    if base_s < MAX_BASE_S < nav.time_s - nav.health.gyro.clipped_s:  # a stuck gyro has its own name
         max_turn, gyro = MAX_RATE_AGILITIES * nav.tuning.agility_rad_s * base_s, yaw - check.span_yaws[back]
         turn, weight = course_turn(check.velocities[back], velocity, span.sigma, max_turn)
     for k in range(SPANS - 1, 0, -1):

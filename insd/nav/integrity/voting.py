@@ -14,7 +14,7 @@ from insd.nav.fusion.gate import Verdict
 from insd.nav.fusion.jacobian import has_fixes
 from insd.nav.integrity import fix_check, separation
 from insd.nav.integrity.separation import TRIAL_S
-from insd.nav.integrity.trust import Fault, distrust, earn, is_trusted
+from insd.nav.integrity.trust import MISFIT_RATE, Fault, distrust, earn, is_trusted
 from insd.nav.records import Aid, Measurement
 from insd_jit import kernel
 
@@ -37,6 +37,8 @@ def vote(nav: Nav, m: Measurement, elapsed: float) -> None:
         return
     if aid == Aid.GNSS_VELOCITY.value and fix_check.is_miswired(nav):
         return
+    if _misses_probation(nav, f, aid):
+        earn(nav, aid, -MISFIT_RATE * elapsed)
     if status.verdict == Verdict.FUSED.value:
         if _can_judge(nav, f, aid) and status.normalised < AGREEING_SHARE * tuning.gate:
             earn(nav, aid, elapsed * f.observation.insight)
@@ -44,6 +46,15 @@ def vote(nav: Nav, m: Measurement, elapsed: float) -> None:
         status.verdict == Verdict.REJECTED.value and _can_judge(nav, f, aid) and _has_lost_vote(nav, f, aid)
     ):
         _outvote(nav, f, m)
+
+
+@kernel
+def _misses_probation(nav: Nav, f: Filter, aid: int) -> bool:
+    """A constraint that holds only now and then, or only with its noise inflated, is another vehicle's."""
+    status, setup = f.aids[aid], nav.tuning.aids[aid]
+    is_tried = setup.is_constraint and not is_trusted(nav, aid) and status.verdict != Verdict.IDLE.value
+    sigmas = status.normalised * math.sqrt(status.noise_scale)
+    return is_tried and _can_judge(nav, f, aid) and sigmas > AGREEING_SHARE * setup.tuning.gate
 
 
 @kernel
