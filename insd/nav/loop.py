@@ -19,7 +19,7 @@ from insd.nav.imu.calibration import calibrate_imu, remove_size_effect
 from insd.nav.imu.health import FROZEN, NOT_FINITE, inspect, lost_time
 from insd.nav.imu.stationarity import watch
 from insd.nav.imu.strapdown import in_turning_axes, integrate
-from insd.nav.integrity import jumps, quality, supervisor
+from insd.nav.integrity import fix_check, jumps, quality, supervisor
 from insd.nav.integrity.motion_state import is_parked
 from insd.nav.integrity.trust import forgive_all
 from insd.nav.integrity.turn_check import follow_gyros
@@ -114,6 +114,7 @@ def _take_sample(nav: Nav, sample: Sample) -> bool:
     if lost > MAX_GAP_S and nav.filters > 0:
         fall_back_to_ahrs(nav, False)
         forgive_all(nav)
+        fix_check.forget_wiring(nav.fix_check)
         nav.yaw_estimator.incoherent_s = 0.0
         nav.supervisor.failures, nav.alignment.doubts_imu = 0.0, False
         events.announce_jump(nav, Cause.ATTITUDE_LOST.value, -1, UNKNOWN, UNKNOWN, UNKNOWN)
@@ -152,7 +153,7 @@ def _note_synchronisation(nav: Nav, synchronised: bool) -> None:
         SYNCHRONISED_SIGMA_S if synchronised else tuning.free_lag_sigma,
     )
     tuning.walk[index] = 0.0 if synchronised else tuning.free_lag_walk
-    nav.output.published_lag_s = 0.0
+    nav.output.published_lag_s, nav.checkpoints.time_s = 0.0, -math.inf
     for k in range(nav.filters):
         nav.bank[k].x[index] = 0.0
         covariance.gauss_markov_step(nav.bank[k], index, 0.0, tuning.prior_sigma[index] ** 2)

@@ -12,6 +12,7 @@ from insd.nav.alignment.yaw_bank import REFERENCE_SIGMA
 from insd.nav.ekf import covariance, tape
 from insd.nav.ekf.bank import Story
 from insd.nav.ekf.covariance import gauss_markov_step, inflate
+from insd.nav.ekf.process_noise import clear_sums
 from insd.nav.ekf.propagation import begin_interval
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, MOTION, POS, STRIDE, VEL
 from insd.nav.imu.health import NO_GRAVITY
@@ -19,6 +20,7 @@ from insd.nav.imu.stationarity import is_quiet
 from insd.nav.imu.strapdown import corrected_accel, corrected_gyro
 from insd.nav.integrity import fix_check
 from insd.nav.integrity.doubts import ACCEL_STEP, GYRO_STEP, TILT_STEP, doubt_imu
+from insd.nav.integrity.trust import is_trusted
 from insd.nav.math.earth import local_frame, ned_axes, to_geodetic
 from insd.nav.math.rotations import (
     Quaternion,
@@ -79,7 +81,8 @@ def can_start(nav: Nav) -> bool:
 @kernel
 def start_at_fix(nav: Nav, m: Measurement) -> None:
     speed = nav.sources[Aid.GNSS_VELOCITY.value].latest
-    has_velocity, (north, east, down) = abs(m.time_s - speed.time_s) < FRESH_S, load(speed.value)
+    has_velocity = abs(m.time_s - speed.time_s) < FRESH_S and is_trusted(nav, Aid.GNSS_VELOCITY.value)
+    north, east, down = load(speed.value)
     velocity_n = (north, east, down if math.isfinite(down) else 0.0) if has_velocity else ZERO
     position_e = fix_position(m, 0.0)
     c_ne = ned_axes(position_e)
@@ -140,7 +143,7 @@ def unlearn(nav: Nav, f: Filter) -> None:
     doubt_imu(nav, f)
     inflate(f, POS, 3, 1.0 + UNKNOWN_LAG_S * norm(load(f.velocity_e)))
     inflate(f, ATT, 3, TILT_STEP)
-    nav.checkpoints.time_s = -math.inf
+    nav.checkpoints.time_s, nav.separation.knows_arm = -math.inf, False
 
 
 @kernel
@@ -200,7 +203,9 @@ def begin(
     own = f.hypothesis
     own.log_weight, own.uses_compass, own.story, own.fit_s = 0.0, True, Story.LEADER.value, 0.0
     f.schmidt.holds_lags, f.schmidt.holds_any = True, False
-    store(f.bias_drift.trend, ZERO)
+    clear_sums(f, nav.time_s)
+    for vector in (f.bias_drift.trend, f.bias_drift.correction, f.bias_drift.expected, f.fix_error.shift):
+        store(vector, ZERO)
     f.bias_drift.unrest = f.start_errors.until_s = 0.0
     for kind in range(len(f.fix_error.noise_scales)):
         f.fix_error.noise_scales[kind] = f.aids[Aid.GNSS_POSITION.value].noise_scale
@@ -219,7 +224,7 @@ def begin(
         f.bias_drift.unrest = 1.0
     fix_check.forget(nav.fix_check)
     yaw_estimator.restart(nav.yaw_estimator, f)
-    nav.motion.at_rest = nav.motion.airborne = False
+    nav.motion.at_rest, nav.motion.airborne, nav.motion.rest_s = False, False, 0.0
     store(nav.motion.ground_e, position_e)
     choose_origin(nav.output.origin, position_e)
 
@@ -237,7 +242,7 @@ def is_sound(f: Filter) -> bool:
 @kernel
 def keep_learned(nav: Nav) -> None:
     """Let the next filter start from what this one has learned about the vehicle."""
-    f = nav.bank[0]
+    f, nav.alignment.doubts_imu = nav.bank[0], False
     for i in range(MOTION, f.states):
         if nav.tuning.lasting[i]:
             nav.tuning.prior[i] = f.x[i]

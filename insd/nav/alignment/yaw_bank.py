@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from insd.nav.ekf import covariance, tape, update
 from insd.nav.ekf.bank import HEADINGS, drop, swap_with_leader, turn_between
+from insd.nav.ekf.process_noise import clear_sums
 from insd.nav.ekf.state import ATT, CORE, GYRO_BIAS, MOTION, POS, VEL
 from insd.nav.fusion.jacobian import has_fixes
 from insd.nav.integrity.trust import is_trusted
@@ -112,6 +113,7 @@ def begin_search(nav: Nav) -> None:
         nav.bank[k + 1].hypothesis.uses_compass = nav.bank[k + 1].tape.on = False
         turn_to(nav.bank[k + 1], k * math.tau / HEADINGS, YAW_SIGMA)
     nav.filters, nav.alignment.heading_known, nav.alignment.is_confirmed = HEADINGS + 1, False, False
+    nav.alignment.confirmed_s = -math.inf
 
 
 @kernel
@@ -119,7 +121,8 @@ def compass_agrees(nav: Nav, f: Filter) -> bool:
     status = f.aids[Aid.MAGNETOMETER.value]
     is_disputed = nav.time_s - status.rejected_since_s > COMPASS_DISPUTE_S
     has_spoken = status.fused_s >= nav.alignment.started_s and is_trusted(nav, Aid.MAGNETOMETER.value)
-    return f.hypothesis.uses_compass and has_spoken and not is_disputed
+    is_frozen = nav.sources[Aid.MAGNETOMETER.value].is_frozen
+    return f.hypothesis.uses_compass and has_spoken and not (is_disputed or is_frozen)
 
 
 @kernel
@@ -212,4 +215,5 @@ def settle(nav: Nav, is_confirmed: bool) -> None:
     alignment.is_confirmed, alignment.forward_s, alignment.contradicted_s = is_confirmed, 0.0, 0.0
     alignment.doubt = 0.0 if is_confirmed else YOUNG_SIGMA
     nav.bank[0].hypothesis.log_weight = 0.0
+    clear_sums(nav.bank[0], nav.time_s)
     nav.filters, nav.alignment.heading_known, nav.bank[0].hypothesis.uses_compass = 1, True, True

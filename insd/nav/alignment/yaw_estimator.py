@@ -29,7 +29,7 @@ from insd.nav.alignment.whitener import (
 from insd.nav.ekf.covariance import variance_along
 from insd.nav.ekf.state import GYRO_BIAS
 from insd.nav.imu.strapdown import down_in_body
-from insd.nav.integrity.fix_check import Span
+from insd.nav.integrity.fix_check import MAX_STEP_S, Span
 from insd.nav.math.elementary import modulus
 from insd.nav.math.rotations import (
     inverse,
@@ -45,6 +45,7 @@ from insd.nav.math.vectors import (
     sub,
 )
 from insd_jit import kernel
+from insd_jit.copying import copy_into
 from insd_jit.structs import Struct
 
 if TYPE_CHECKING:
@@ -118,6 +119,18 @@ def forget(e: YawEstimator, kept: float) -> None:
 
 
 @kernel
+def queue(e: YawEstimator, span: Span) -> None:
+    """Fixes that arrive in bursts end several spans at once, which are joined."""
+    waiting = e.waiting
+    if waiting.end_s == math.inf:
+        copy_into(waiting, span)
+    elif abs(span.start_s - waiting.end_s) < 1e-3 and span.end_s - waiting.start_s < MAX_STEP_S:
+        share = (span.end_s - span.start_s) / (span.end_s - waiting.start_s)
+        waiting.velocity += share * (span.velocity - waiting.velocity)
+        waiting.end_s, waiting.is_consistent = span.end_s, waiting.is_consistent and span.is_consistent
+
+
+@kernel
 def advance(e: YawEstimator, f: Filter, now: float, at_rest: bool) -> bool:
     """At each tick. True if there is a new estimate."""
     if not mark_tick(e.track, f, now):
@@ -135,7 +148,9 @@ def advance(e: YawEstimator, f: Filter, now: float, at_rest: bool) -> bool:
         innovation, span_s = e.whitener.innovation, e.waiting.end_s - e.waiting.start_s
         kept = math.exp(-span_s / DELAY_MEMORY_S)
         correlate(e.search.delays, innovation[LAGS], innovation[NO_LAG], 1.0, span_s, kept)
-        e.late_s = clear_delay(e.search, span_s, STRONG_POWER, MIN_COHERENCE)
+        late_s = clear_delay(e.search, span_s, STRONG_POWER, MIN_COHERENCE)
+        # The search's sums outlive a restart, which turns the frame and so spoils them at the usual delays.
+        e.late_s = late_s if e.sigma == math.inf else 0.0
     e.waiting.end_s = math.inf
     return True
 

@@ -79,8 +79,11 @@ def add_sensor_noise(nav: Nav, f: Filter) -> None:
 
     for axis in range(3):
         if nav.time_s - nav.health.gyro.unknown_s[axis] <= span.dt:
-            missed = max(CLIPPED_RATE_SHARE * abs(rate[axis]), tuning.agility_rad_s)
-            span.gyro_variance_b[axis] += missed * missed * CLIPPED_RATE_S * span.dt
+            axis_b = tuning.c_bs[0, axis], tuning.c_bs[1, axis], tuning.c_bs[2, axis]
+            missed = max(CLIPPED_RATE_SHARE * abs(dot(rate, axis_b)), tuning.agility_rad_s)
+            accumulate(
+                span.gyro_variance_b, scale(multiply(axis_b, axis_b), missed**2 * CLIPPED_RATE_S * span.dt)
+            )
     bias_drift.add_walk(f, span.dt)
     if nav.time_s - nav.health.accel.clipped_s <= CLIPPING_HOLD_S:
         accumulate(span.accel_variance_b, _same(CLIPPED_ACCEL_NOISE**2 * span.dt))
@@ -157,13 +160,20 @@ def adapt(nav: Nav, f: Filter) -> None:
     if counts:
         check.gyro_scale = _adapted(check.gyro_scale, tilt, check.tilt_expected)
         check.accel_scale = _adapted(check.accel_scale, dot(dvel, dvel), check.velocity_expected)
-    check.since_s, check.tilt_expected, check.velocity_expected = now, 0.0, 0.0
     for i in range(f.states):
         # A state that keeps being pushed one way was learned wrongly, or has changed. Let it move.
         excess = check.correction[i] ** 2 - CLEAR_SIGMAS**2 * check.expected[i]
         # Scale errors do not change, and would only soak up the fault of something else.
         if counts and excess > 0.0 and nav.tuning.lasting[i] and not GYRO_SCALE <= i < CORE:
             f.P[i, i] += min(excess, (CLEAR_SIGMAS * nav.tuning.prior_sigma[i]) ** 2)
+    clear_sums(f, now)
+
+
+@kernel
+def clear_sums(f: Filter, now: float) -> None:
+    check = f.adaptation
+    check.since_s, check.tilt_expected, check.velocity_expected = now, 0.0, 0.0
+    for i in range(f.states):
         check.correction[i] = check.expected[i] = 0.0
 
 

@@ -179,15 +179,14 @@ def _reproject_lags(f: Filter, row: Row, u: np.ndarray) -> float:
     if not _holds_lags(f):
         return 0.0
     lag, velocity_lag, rate = f.at.gnss_lag, f.at.velocity_lag, f.schmidt.motion_rate
-    sensitivity, own = row.h[lag], u[velocity_lag] * row.h[velocity_lag]
+    share = row.h[lag] * u[lag] + row.h[velocity_lag] * u[velocity_lag]
     for i in range(MOTION):
-        sensitivity += row.h[i] * rate[i]
-    moved = sensitivity * u[lag] ** 2
+        share += row.h[i] * rate[i] * u[lag]
     for i in range(MOTION):
-        row.ph[i] += rate[i] * moved
-    row.ph[lag] += moved
-    row.ph[velocity_lag] += own * u[velocity_lag]
-    return sensitivity * moved + own * own
+        row.ph[i] += rate[i] * u[lag] * share
+    row.ph[lag] += u[lag] * share
+    row.ph[velocity_lag] += u[velocity_lag] * share
+    return share * share
 
 
 @kernel
@@ -213,18 +212,18 @@ def _schmidt_step(f: Filter, u: np.ndarray) -> None:
     """
     if not _holds_lags(f):
         return
-    lag, share = f.at.gnss_lag, u[f.at.gnss_lag]
-    f.error[f.at.velocity_lag] = 0.0
-    f.P[f.at.velocity_lag, f.at.velocity_lag] += u[f.at.velocity_lag] ** 2
-    shift = f.error[lag]
-    f.error[lag] = 0.0
-    f.P[lag, lag] += share * share
+    lags, rate = (f.at.gnss_lag, f.at.velocity_lag), f.schmidt.motion_rate
+    share = u[f.at.gnss_lag]
     for i in range(MOTION):
-        f.error[i] -= f.schmidt.motion_rate[i] * shift
-        f.P[lag, i] += f.schmidt.motion_rate[i] * share * share
-        f.P[i, lag] = f.P[lag, i]
+        f.error[i] -= rate[i] * f.error[f.at.gnss_lag]
         for j in range(MOTION):
-            f.P[i, j] += f.schmidt.motion_rate[i] * f.schmidt.motion_rate[j] * (share * share)
+            f.P[i, j] += rate[i] * rate[j] * (share * share)
+    for lag in lags:
+        f.error[lag] = 0.0
+        for other in lags:
+            f.P[lag, other] += u[lag] * u[other]
+        for i in range(MOTION):
+            f.P[lag, i] = f.P[i, lag] = f.P[lag, i] + rate[i] * share * u[lag]
 
 
 @kernel

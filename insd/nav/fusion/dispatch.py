@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from insd.nav import ahrs, aids
 from insd.nav.aids import magnetometer
 from insd.nav.aids.receiver import fix_position
-from insd.nav.alignment import typed_start, yaw_bank
+from insd.nav.alignment import typed_start, yaw_bank, yaw_estimator
 from insd.nav.alignment.start import can_start, fall_back_to_ahrs, start_at_fix
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.state import VEL
@@ -143,8 +143,7 @@ def _check_fix(nav: Nav, m: Measurement) -> None:
     if typed_start.is_overruled(nav, m) or (is_far and has_waited):
         fall_back_to_ahrs(nav, True)
     elif fix_check.compare(nav, m):
-        if nav.yaw_estimator.waiting.end_s == math.inf:
-            copy_into(nav.yaw_estimator.waiting, nav.fix_check.span)
+        yaw_estimator.queue(nav.yaw_estimator, nav.fix_check.span)
         if goes_nose_first(nav):
             compare_course(nav, nav.fix_check.span)
 
@@ -159,6 +158,8 @@ def _use_before_start(nav: Nav, m: Measurement) -> None:
     if m.aid == Aid.MAGNETOMETER.value:
         ahrs.update_mag(nav.ahrs, load(m.value))
     elif m.aid in (Aid.GNSS_POSITION.value, Aid.POSITION.value) and can_start(nav):
+        if nav.sources[m.aid].is_frozen:
+            return
         start_at_fix(nav, m)
         nav.events.jump_cause, nav.events.jump_aid = Cause.FIRST_FIX.value, m.aid
 
@@ -205,6 +206,7 @@ def _follow_up(nav: Nav, m: Measurement) -> None:
             if not nav.alignment.heading_known:
                 yaw_bank.settle(nav, True)
             nav.alignment.is_confirmed, nav.alignment.doubt = True, 0.0
+        nav.typed_start.is_unchecked &= m.aid != Aid.POSITION.value
         nav.sources[m.aid].negatives += m.value[0] < -CLEAR_SIGMAS * status.sigma[0]
     if m.aid == Aid.BAROMETER.value:
         height_check.compare_height(nav, m)

@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING
 
 from insd.nav.ekf import update
+from insd.nav.ekf.covariance import gauss_markov_step
 from insd.nav.ekf.state import Row
 from insd.nav.math.vectors import UNKNOWN, store
 from insd.nav.tuning import CLEAR_SIGMAS, AidTuning
@@ -149,17 +150,41 @@ def fuse(f: Filter, status: AidStatus, is_robust: bool) -> None:
 
 
 @kernel
-def confine_to_own_states(f: Filter) -> None:
-    """Let the rows calibrate the states that their aid would reset, and take all else as noise."""
-    observation = f.observation
-    for k in range(observation.count):
-        row = observation.rows[k]
+def _confine(f: Filter, start: int, end: int) -> None:
+    """Cut these states' ties to all others, and take the rest of each row as noise."""
+    for i in range(start, end):
+        gauss_markov_step(f, i, 0.0, f.P[i, i])
+    for k in range(f.observation.count):
+        row = f.observation.rows[k]
+        update.project(f, row)
         whole = row.hph
         for i in range(f.states):
-            if not observation.reset_start <= i < observation.reset_start + observation.reset_count:
-                row.h[i] = 0.0
+            row.h[i] *= start <= i < end
         update.project(f, row)
         row.known_variance += max(whole - row.hph, 0.0)
+
+
+@kernel
+def calibrate(f: Filter, status: AidStatus) -> None:
+    """Update only the states that the aid would reset. All others are consider states, after Schmidt."""
+    start = f.observation.reset_start
+    end = min(start + f.observation.reset_count, f.states)
+    if f.tape.on:  # a smoother counts on the optimal gain
+        _confine(f, start, end)
+        fuse(f, status, False)
+        return
+    for k in range(f.observation.count):
+        row = f.observation.rows[k]
+        update.project(f, row)
+        total, innovation = row.hph + row.variance + row.known_variance, row.residual
+        for i in range(start, end):
+            innovation -= row.h[i] * f.error[i]
+        for i in range(start, end):
+            f.error[i] += row.ph[i] / total * innovation
+            for j in range(f.states):
+                if not start <= j < i:
+                    f.P[i, j] = f.P[j, i] = f.P[i, j] - row.ph[i] * row.ph[j] / total
+    update.feed_back(f)
 
 
 @kernel

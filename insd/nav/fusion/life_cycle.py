@@ -65,9 +65,8 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
         if not has_passed or now - status.fused_s > SILENCE_S:
             status.trusted_since_s = now
         status.fused, status.fused_s = status.fused + 1, now
-    elif f.observation.reset_start >= CORE and f.observation.reset_count > 0:
-        gate.confine_to_own_states(f)
-        gate.fuse(f, status, has_passed)
+    elif f.observation.reset_start >= CORE:
+        gate.calibrate(f, status)
     status.rejected_since_s = math.inf
     return Verdict.FUSED.value if has_passed else Verdict.RESET.value
 

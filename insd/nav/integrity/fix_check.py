@@ -180,6 +180,12 @@ def forget(check: FixCheck) -> None:
 
 
 @kernel
+def forget_wiring(check: FixCheck) -> None:
+    for sums in (check.level, check.vertical):
+        sums.uu = sums.vv = sums.uv = sums.swapped = sums.uv_squared = sums.error = sums.error_squared = 0.0
+
+
+@kernel
 def _open_span(check: FixCheck) -> None:
     check.open_s = 0.0
     store(check.moved_n, ZERO)
@@ -263,5 +269,6 @@ def _name_wiring(nav: Nav) -> None:
         nav.supervisor.is_misled |= is_trusted(nav, aid)
         distrust(nav, aid, fault, ratio)
     elif is_miswired(nav):
-        agrees = level.error < TOLERANCE**2 * level.vv and vertical.uv >= 0.0
+        is_climb = nav.trust[aid].fault == Fault.CLIMB_REVERSED.value
+        agrees = vertical.uv >= 0.0 if is_climb else level.error < TOLERANCE**2 * level.vv
         earn(nav, aid, nav.fix_check.open_s * agrees)

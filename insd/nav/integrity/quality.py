@@ -14,6 +14,7 @@ from insd.nav.fusion.life_cycle import is_in_dispute
 from insd.nav.imu.health import NO_GRAVITY
 from insd.nav.integrity import separation
 from insd.nav.integrity.height_check import height_doubt
+from insd.nav.integrity.separation import SUSPICIOUS
 from insd.nav.integrity.trust import SYSTEM, is_trusted
 from insd.nav.math.rotations import load_quaternion, rotate
 from insd.nav.math.vectors import ZERO, cross, dot, load, load_matrix
@@ -142,9 +143,9 @@ def _is_handing_over(nav: Nav) -> bool:
 
 @kernel
 def _is_backed(nav: Nav) -> bool:
-    return is_trusted(nav, SYSTEM) and (
-        nav.alignment.is_confirmed or compass_agrees(nav, nav.bank[0]) or _is_handing_over(nav)
-    )
+    # A compass is no better than the tilt, and that is in doubt once the filter has failed.
+    by_compass = nav.supervisor.failures < 1.0 - SUSPICIOUS and compass_agrees(nav, nav.bank[0])
+    return is_trusted(nav, SYSTEM) and (nav.alignment.is_confirmed or by_compass or _is_handing_over(nav))
 
 
 @kernel

@@ -46,7 +46,7 @@ def start_again(nav: Nav) -> None:
     """From what was learned before the trouble, and with doubts about the IMU's grade."""
     if not nav.supervisor.is_misled:
         count_failure(nav, PROMOTION_FAILURE if _suspect_antennas(nav) else 1.0)
-    if nav.checkpoints.time_s > -math.inf and nav.supervisor.failures < 1.5:
+    if nav.checkpoints.time_s > -math.inf and nav.supervisor.failures < 1.5 and not nav.supervisor.is_misled:
         for i in range(MOTION, nav.bank[0].states):
             if nav.tuning.lasting[i]:
                 nav.tuning.prior[i] = nav.checkpoints.states[1, i]
@@ -74,6 +74,8 @@ def realign(nav: Nav, f: Filter) -> None:
 
 @kernel
 def count_failure(nav: Nav, amount: float) -> None:
+    if nav.health.faults != 0:  # it has a name already, and will pass
+        return
     # Positions alone often jump, and cannot show that it was the IMU.
     amount *= 1.0 if nav.fix_check.span.is_doppler else POSITIONS_ONLY
     nav.supervisor.failures += amount

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.alignment.yaw_bank import YOUNG_SIGMA
+from insd.nav.alignment.yaw_bank import LOST_SIGMA, YOUNG_SIGMA, yaw_between
 from insd.nav.ekf.bank import Hypothesis, Story, drop, swap_with_leader, turn_between
 from insd.nav.ekf.covariance import total_variance, variance_along
 from insd.nav.ekf.process_noise import has_fine_grade
@@ -246,7 +246,7 @@ def _leads(nav: Nav, f: Filter, leader: Filter) -> bool:
         return own.log_weight > WIN_LOG_WEIGHT and is_other
     if own.story == Story.GYRO_SCALE.value:
         return own.log_weight > WIN_LOG_WEIGHT and _is_apart(f, leader, GYRO_SCALE, MIN_SCALE_ERROR)
-    if own.story != Story.IMU_CHANGED.value:
+    if own.story != Story.IMU_CHANGED.value or nav.health.faults != 0:  # a clipped sensor would mislead it
         return False
     if has_fine_grade(nav) and own.log_weight > DECISIVE:
         return True
@@ -309,6 +309,8 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
 @kernel
 def _promote(nav: Nav, k: int) -> int:
     story = nav.bank[k].hypothesis.story
+    if abs(yaw_between(nav.bank[0], nav.bank[k])) > LOST_SIGMA:  # no witness has spoken for that heading
+        nav.alignment.is_confirmed, nav.alignment.forward_s = False, 0.0
     swap_with_leader(nav, k)
     if k > 1:
         copy_into(nav.bank[1], nav.bank[k])
@@ -331,7 +333,9 @@ def spread(nav: Nav) -> tuple[Vector, float, float, float]:
     is_open = is_disputed(nav, leader) or leader.hypothesis.fit_s < 0.0
     for k in range(1, nav.filters):
         f, own = nav.bank[k], nav.bank[k].hypothesis
-        if not (is_open or own.log_weight > 0.0 or own.lead_s > 0.0 or own.story == Story.FORMER.value):
+        if not (
+            is_open or own.log_weight > -WIN_LOG_WEIGHT or own.lead_s > 0.0 or own.story == Story.FORMER.value
+        ):
             continue
         north, east, down = apply(c_ne, sub(load(f.position_e), load(leader.position_e)))
         position_n = (

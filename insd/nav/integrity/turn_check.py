@@ -23,6 +23,7 @@ from insd.nav.alignment.delay_search import (
 from insd.nav.ekf.state import GYRO_BIAS
 from insd.nav.imu.strapdown import down_in_body
 from insd.nav.integrity.fix_check import Span
+from insd.nav.integrity.separation import SUSPICIOUS
 from insd.nav.integrity.trust import SYSTEM, Fault, distrust
 from insd.nav.math.elementary import modulus
 from insd.nav.math.vectors import Vector, add, add_scaled, dot, load, norm, scale, store, sub
@@ -84,7 +85,7 @@ def follow_gyros(nav: Nav) -> None:
         force_b = load(nav.stationarity.settled_accel)
         down_b = scale(force_b, -1.0 / max(norm(force_b), 1.0))
     rate_b = add(scale(load(f.interval.dtheta_b), 1.0 / f.interval.dt), load(f.x, GYRO_BIAS))
-    if nav.motion.at_rest or not (check.has_rested or nav.supervisor.failures > 0.0):
+    if nav.motion.at_rest or not (check.has_rested or nav.supervisor.failures > SUSPICIOUS):
         store(check.gyro_bias, load(f.x, GYRO_BIAS))
         check.has_rested = nav.motion.at_rest or check.has_rested
     rate = dot(sub(rate_b, load(check.gyro_bias)), down_b)

@@ -16,6 +16,7 @@ from insd.nav.integrity import fix_check, separation
 from insd.nav.integrity.separation import TRIAL_S
 from insd.nav.integrity.trust import MISFIT_RATE, Fault, distrust, earn, is_trusted
 from insd.nav.records import Aid, Measurement
+from insd.nav.tuning import FRESH_S
 from insd_jit import kernel
 
 if TYPE_CHECKING:
@@ -61,7 +62,8 @@ def _misses_probation(nav: Nav, f: Filter, aid: int) -> bool:
 def _can_judge(nav: Nav, f: Filter, aid: int) -> bool:
     if not nav.alignment.heading_known:
         return aid == Aid.BAROMETER.value or (aid == Aid.GNSS_VELOCITY.value and not is_trusted(nav, aid))
-    return has_fixes(nav, f) and f.hypothesis.fit_s > 0.0
+    has_outside_position = nav.time_s - f.aids[Aid.POSITION.value].fused_s < FRESH_S
+    return (has_fixes(nav, f) and f.hypothesis.fit_s > 0.0) or has_outside_position
 
 
 @kernel
