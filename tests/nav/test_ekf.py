@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 from insd.engine.known_start import KnownStart
 from insd.engine.navigator import Navigator
 from insd.nav.ekf import propagation, update
-from insd.nav.ekf.state import ATT, CORE, MOTION, POS, STRIDE, VEL
+from insd.nav.fusion import gate
+from insd.nav.ekf.state import ACCEL_BIAS, ACCEL_SCALE, ATT, CORE, MOTION, POS, STRIDE, VEL
 from insd.nav.imu import strapdown
 from insd.nav.math.earth import gravity, ned_axes, to_ecef
 from insd.nav.math.vectors import ZERO
@@ -122,3 +123,42 @@ def test_a_held_lag_is_a_consider_state(held, other):
 def test_the_gate_lies_at_about_five_sigmas_of_the_innovation(sigmas, is_fused):
     north = np.eye(9)[0]
     assert started(sigma_m=3.0).correct(sigmas * math.hypot(3.0, 4.0), north, 4.0) == is_fused
+
+
+def with_random_covariance():
+    f, random = started()._nav.bank[0], np.random.default_rng(0)
+    root = random.normal(size=(f.states, f.states))
+    f.P[: f.states, : f.states] = covariance = root @ root.T
+    return f, covariance, random
+
+
+def test_both_lags_are_held_together():
+    f, covariance, random = with_random_covariance()
+    n, row, lags = f.states, f.observation.rows[0], [f.at.gnss_lag, f.at.velocity_lag]
+    f.schmidt.holds_lags, f.schmidt.motion_rate[:] = True, 0.0
+    row.h[:n], row.residual, row.variance = random.normal(size=n), 0.7, 0.2
+    update.project(f, row)
+    update.fuse_row(f, row)
+    assert f.P[np.ix_(lags, lags)] == pytest.approx(covariance[np.ix_(lags, lags)])
+
+
+def test_a_distrusted_aid_calibrates_its_own_states_and_moves_no_other():
+    f, covariance, random = with_random_covariance()
+    n, row, own = f.states, f.observation.rows[0], slice(f.at.hard_iron, f.at.hard_iron + 3)
+    f.observation.count, f.observation.reset_start, f.observation.reset_count = 1, own.start, 3
+    row.h[:n], row.residual, row.variance = (h := random.normal(size=n)), 0.7, 0.2
+    gain, before, position_e = np.zeros(n), f.x[:n].copy(), f.position_e.copy()
+    gain[own] = (covariance @ h / (h @ covariance @ h + 0.2))[own]
+    kept = np.eye(n) - np.outer(gain, h)
+    gate.calibrate(f, f.aids[0])
+    assert f.x[:n] - before == pytest.approx(0.7 * gain) and (f.position_e == position_e).all()
+    assert f.P[:n, :n] == pytest.approx(kept @ covariance @ kept.T + 0.2 * np.outer(gain, gain))
+
+
+def test_a_scale_at_its_limit_takes_the_bias_back_with_it():
+    """At rest only bias - g × scale is seen. An error along the other direction must leave that as it is."""
+    f, bias, scale = started()._nav.bank[0], ACCEL_BIAS + 2, ACCEL_SCALE + 2
+    f.P[np.ix_([bias, scale], [bias, scale])] = 1e-4 * np.outer([9.8, 1.0], [9.8, 1.0])
+    f.x[scale], f.error[bias], f.error[scale] = f.max_scale_error[1], 0.098, 0.01
+    update.feed_back(f)
+    assert (f.x[bias], f.x[scale]) == pytest.approx((0.0, f.max_scale_error[1]))

@@ -1,0 +1,52 @@
+"""An IMU that drifts, clips or is mirrored. Simulated."""
+
+import numpy as np
+
+from insd import Mode
+from insd.sim import Gnss, Magnetometer, Odometer, scenarios
+from tests.support.honesty import SLOWLY_S, compared
+from tests.support.navigation import during, known_start, navigate, rtk, simulate
+
+
+def test_gyros_that_drift_in_the_frost_do_not_tilt_a_standing_vehicle():
+    simulation = simulate(scenarios.rest(240), Gnss(), Magnetometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    imu["gyro_rad_s"] += np.outer(1 - np.exp(-imu["time_s"] / 200), np.radians([-2, 4, -2]))
+    found = compared(navigate(simulation, (imu, rows), rate_hz=5, vehicle="rover")).between(60)
+    found.assert_within("tilt", 4.0)
+    found.assert_navigating()
+
+
+def test_a_reversed_accelerometer_is_found_by_its_mirrored_track():
+    simulation = simulate(scenarios.multirotor(200), Gnss(), rate_hz=50)
+    imu, rows = simulation.run()
+    imu["accel_mps2"] *= -1
+    run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="generic")
+    named = run.status["faults"][0]
+    assert named["fault"] == "gyro_reversed" and "accelerometer" in named["remedy"]
+    assert run.modes(70) == {Mode.FAULT}
+
+
+def test_a_clipped_gyro_widens_the_axis_that_it_lies_along_in_the_body():
+    """The sensor's z axis points right, so a clipped z leaves the pitch unknown, and not the yaw."""
+    motion = scenarios.rest(4)
+    simulation = simulate(motion, grade="perfect", rate_hz=50)
+    imu, rows = simulation.run()
+    for name in ("gyro_rad_s", "accel_mps2"):
+        imu[name] = imu[name][:, (0, 2, 1)] * (1, 1, -1)
+    imu["gyro_rad_s"][during(imu, 3.0, 3.1), 2] = 0.1
+    settings = {"imu": {"mounting_rpy_deg": (90, 0, 0), "gyro_range_rad_s": 0.1, "grade": "tactical"}}
+    aids = {"zero_velocity": False, "zero_rate": False}
+    run = navigate(simulation, (imu, rows), known=known_start(motion), aids=aids, **settings)
+    assert run["sigma_tilt_deg"][-1] > 3.0 and run["sigma_yaw_deg"][-1] < 0.5
+
+
+def test_a_stuck_gyro_is_not_named_a_wrong_scale():
+    simulation = simulate(scenarios.car(200), rtk(), Odometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    stuck = during(imu, 40, 100)
+    imu["gyro_rad_s"][stuck, 2] = imu["gyro_rad_s"][stuck, 2][0]
+    run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="car")
+    assert not {event.get("fault") for event in run.events} & {"gyro_scale", "gyro_reversed", "never_fits"}
+    compared(run).between(130).assert_navigating()
+    compared(run).assert_honest(SLOWLY_S)
