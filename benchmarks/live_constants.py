@@ -11,6 +11,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterator, MutableMapping
+from pathlib import Path
 
 import numpy as np
 from llvmlite import binding, ir
@@ -63,7 +64,11 @@ class Constants(MutableMapping):
 def make_live(*packages: str) -> Constants:
     """Every float constant of these packages under `insd.nav`. Call it once, before importing a kernel."""
     # The compiled code differs from the product's, so it needs a cache of its own.
-    place = hashlib.sha256(" ".join(packages).encode()).hexdigest()[:8]
+    # A constant that is added anywhere moves the others in the array, even for kernels that never import it.
+    sources = sorted((Path(__file__).parents[1] / "insd" / "nav").rglob("*.py"))
+    place = hashlib.sha256(
+        b" ".join([*map(str.encode, packages), *map(Path.read_bytes, sources)])
+    ).hexdigest()[:8]
     os.environ["CACHE_DIRECTORY"] = os.path.expanduser(f"~/.cache/insd-live-{place}")  # noqa: PTH111
     if "insd.nav.loop" in sys.modules:
         raise RuntimeError("make_live must come before the navigator is imported")

@@ -36,13 +36,12 @@ from insd.nav.imu.calibration import CALIBRATION
 from insd.nav.imu.health import Health
 from insd.nav.imu.history import History
 from insd.nav.imu.stationarity import Stationarity
-from insd.nav.integrity.checkpoints import Checkpoints
+from insd.nav.integrity.challengers import Separation
 from insd.nav.integrity.field_check import FieldCheck
 from insd.nav.integrity.fix_check import FixCheck
 from insd.nav.integrity.height_check import HeightCheck
 from insd.nav.integrity.motion_state import MotionState
 from insd.nav.integrity.quality import Uncertainty
-from insd.nav.integrity.separation import Separation
 from insd.nav.integrity.supervisor import Supervisor
 from insd.nav.integrity.trust import SUBJECTS, Trust
 from insd.nav.integrity.turn_check import TurnCheck
@@ -122,7 +121,6 @@ class Nav(Struct):
     height_check: HeightCheck
     trust: Annotated[Sequence[Trust], SUBJECTS]
     separation: Separation
-    checkpoints: Checkpoints
     supervisor: Supervisor
     custom: Solved
     lead: Lead

@@ -17,7 +17,7 @@ from insd.nav.fusion import dispatch, validation
 from insd.nav.imu import gaps, history
 from insd.nav.imu.calibration import calibrate_imu, remove_size_effect
 from insd.nav.imu.health import FROZEN, NOT_FINITE, inspect, lost_time
-from insd.nav.imu.stationarity import watch
+from insd.nav.imu.stationarity import TICK_S, watch
 from insd.nav.imu.strapdown import in_turning_axes, integrate
 from insd.nav.integrity import fix_check, jumps, quality, supervisor
 from insd.nav.integrity.motion_state import is_parked
@@ -32,7 +32,7 @@ from insd.nav.records import COMPENSATED, SYNCHRONISED, Aid, Sample
 from insd_jit import entry_point, kernel, unit
 
 # A gap is crossed in steps of half a tick. After the longest, nothing of the attitude is left.
-GAP_STEP_S, MAX_GAP_S = 0.05, 30.0
+GAP_STEP_S, MAX_GAP_S = 0.5 * TICK_S, 30.0
 # A PPS pulse is far better than this, but a sample's own instant is not.
 SYNCHRONISED_SIGMA_S = 1e-4
 
@@ -115,8 +115,7 @@ def _take_sample(nav: Nav, sample: Sample) -> bool:
         fall_back_to_ahrs(nav, False)
         forgive_all(nav)
         fix_check.forget_wiring(nav.fix_check)
-        nav.yaw_estimator.incoherent_s = 0.0
-        nav.supervisor.failures, nav.alignment.doubts_imu = 0.0, False
+        nav.supervisor.failures = 0.0
         events.announce_jump(nav, Cause.ATTITUDE_LOST.value, -1, UNKNOWN, UNKNOWN, UNKNOWN)
     _note_synchronisation(nav, sample.flags & SYNCHRONISED != 0)
 
@@ -153,7 +152,7 @@ def _note_synchronisation(nav: Nav, synchronised: bool) -> None:
         SYNCHRONISED_SIGMA_S if synchronised else tuning.free_lag_sigma,
     )
     tuning.walk[index] = 0.0 if synchronised else tuning.free_lag_walk
-    nav.output.published_lag_s, nav.checkpoints.time_s = 0.0, -math.inf
+    nav.output.published_lag_s = 0.0
     for k in range(nav.filters):
         nav.bank[k].x[index] = 0.0
         covariance.gauss_markov_step(nav.bank[k], index, 0.0, tuning.prior_sigma[index] ** 2)

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from insd.engine.known_start import KnownStart
 from insd.engine.navigator import Navigator
 from insd.nav.ekf import propagation, update
-from insd.nav.fusion import gate
 from insd.nav.ekf.state import ACCEL_BIAS, ACCEL_SCALE, ATT, CORE, MOTION, POS, STRIDE, VEL
+from insd.nav.fusion import gate
 from insd.nav.imu import strapdown
 from insd.nav.math.earth import gravity, ned_axes, to_ecef
 from insd.nav.math.vectors import ZERO

@@ -11,11 +11,14 @@ import numpy as np
 from insd.analysis.inspection.doppler import travelled_by
 from insd.analysis.inspection.motion import interpolated
 from insd.analysis.inspection.track import differenced, in_order
-from insd.nav.integrity.fix_check import DOPPLER_DRIFT_MPS, MAX_STEP_S, RECENT_S, UNDONE_SHARE
+from insd.nav.aids.receiver import REFLECTION_S
+from insd.nav.integrity.fix_check import DOPPLER_DRIFT_MPS, MAX_STEP_S
 from insd.nav.integrity.quality import NOISE_PEAK
 from insd.nav.records import MEASUREMENT, Aid
 from insd.nav.tuning import CLEAR_SIGMAS
 
+# Fitted: fixes have come back once this share of their step undoes an earlier one.
+UNDONE_SHARE = 0.3
 # For longer than this, Doppler alone would hardly hold the position better than a reflection does.
 MAX_EXCURSION_S = 90.0
 # An excursion lasts while the positions are this share of its size away.
@@ -62,7 +65,7 @@ def followed_excursions(steps: np.ndarray, lag_s: float, notes: np.ndarray) -> I
     for first, last, size_m in _returns(steps["end_s"], parted_n):
         start_s, end_s = steps["start_s"][first], steps["end_s"][last]
         # It may begin and end too gently to show.
-        span = start_s - RECENT_S, end_s + RECENT_S
+        span = start_s - REFLECTION_S, end_s + REFLECTION_S
         during = notes[slice(*notes["time_s"].searchsorted(span))]
         if len(during) and _misled(during, size_m, end_s - start_s):
             yield span

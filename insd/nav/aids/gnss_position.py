@@ -15,7 +15,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from insd.nav.aids.receiver import FIX_TUNING, GNSS_LAG, LEVER_ARM, MIN_FIX_PERIOD_S, fix_position, is_a_place
+from insd.nav.aids.receiver import (
+    FIX_TUNING,
+    GNSS_LAG,
+    LEVER_ARM,
+    MIN_FIX_PERIOD_S,
+    REFLECTION_S,
+    fix_position,
+    is_a_place,
+)
 from insd.nav.aids.spec import EVERY_VEHICLE, AidSpec
 from insd.nav.ekf import covariance, update
 from insd.nav.ekf.blocks import Block, Prior
@@ -42,21 +50,20 @@ MIN_SIGMA, LASTING_SHARE = (0.0, 0.5, 0.2, 0.2, 0.0), 0.7
 VERTICAL_FACTOR = 2.0
 # A smaller sigma rests on carrier phase, and is taken at once when it changes.
 CARRIER_PHASE_M = 0.3
-# Fitted time constants: of the slow error, of the receiver's usual sigma, and of a reflection.
-SLOW_ERROR_S, USUAL_MEMORY_S, REFLECTION_S = 100.0, 300.0, 3.0
-# A receiver's own filter falls behind in a manoeuvre. Per m/s² and metre of sigma: noise, and walk per √s.
-DYNAMIC_NOISE, DYNAMIC_WALK = 0.15, 0.004
+# Fitted time constants: of the slow error, and of the receiver's usual sigma.
+SLOW_ERROR_S, USUAL_MEMORY_S = 100.0, 300.0
+# A receiver's own filter falls behind in a manoeuvre: noise per m/s² and metre of sigma.
+DYNAMIC_NOISE = 0.15
 # The kinds of fix, and one for a fix of no stated kind that claims centimetres.
 KINDS, PRECISE_M = len(Quality) + 1, 0.1
 # Positions that part from Doppler by more than their sigma and this are being moved by a reflection.
 SHIFT_M, MAX_SHIFT_SIGMAS, SHIFT_MEMORY_S = 0.3, 4.0, 10.0
 # White noise parts them by this many of its own sigmas.
 NOISE_SIGMAS = 2.0
-# Of the white variance beyond a receiver's claim, the share that its slow error is taken to have too.
+# Of the stated variance, what is left for the slow error when white noise explains it all.
+MIN_SLOW_SHARE = 0.002
+# Of the white variance far beyond a receiver's claim, the share that its slow error is taken to have too.
 BOAST_SHARE = 0.2
-# Fitted: white noise of this share of the stated variance leaves next to none for the slow error. Below it,
-# the slow share rises with this slope.
-ALL_WHITE, MIN_SLOW_SHARE, SLOW_SLOPE = 0.85, 0.002, 1.6
 
 
 class FixError(Struct):
@@ -85,10 +92,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         model.noise_scales[model.kind], status.noise_scale = status.noise_scale, model.noise_scales[kind]
         store(status.innovation_bias, ZERO)
     discount_corrections(f)
-    elapsed, acceleration = (
-        max(m.time_s - model.time_s, 0.0),
-        norm(past.acceleration_e) if nav.tuning.adapts else 0.0,
-    )
+    elapsed = max(m.time_s - model.time_s, 0.0)
     is_outvoted = f.aids[Aid.GNSS_VELOCITY.value].verdict == Verdict.FUSED.value
     for axis in range(3):
         factor = VERTICAL_FACTOR if axis == 2 else 1.0
@@ -97,7 +101,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         if f.at.gnss_error >= f.states:
             model.usual_sigma[axis] = stated
             continue
-        _age_slow_error(f, axis, stated, quality, elapsed, acceleration)
+        _age_slow_error(f, axis, stated, quality, elapsed)
         model.min_sigma[axis] = max(factor * MIN_SIGMA[quality], LASTING_SHARE * model.sigma[axis])
         # Positions that part from a velocity which the IMU bears out show their own error changing.
         sigma = max(stated, NOISE_SIGMAS * factor * status.noise)
@@ -163,9 +167,7 @@ def discount_corrections(f: Filter) -> None:
 
 
 @kernel
-def _age_slow_error(
-    f: Filter, axis: int, stated: float, quality: int, elapsed: float, acceleration: float
-) -> None:
+def _age_slow_error(f: Filter, axis: int, stated: float, quality: int, elapsed: float) -> None:
     """A Gauss-Markov step. The usual sigma rises only slowly within one kind of fix."""
     index, usual = f.at.gnss_error + axis, f.fix_error.usual_sigma[axis]
     if quality == f.fix_error.quality and CARRIER_PHASE_M < usual < stated:
@@ -173,31 +175,18 @@ def _age_slow_error(
     else:
         usual = stated
     white_share = f.aids[Aid.GNSS_POSITION.value].noise_scale
+    slow_share = max(1.0 - white_share, MIN_SLOW_SHARE, BOAST_SHARE * (white_share - 2.0))
     # A float solution's error is that of its ambiguities, which hardly changes from fix to fix.
-    slow = usual if quality == Quality.RTK_FLOAT.value else usual * math.sqrt(_slow_share(white_share))
+    slow = usual if quality == Quality.RTK_FLOAT.value else usual * math.sqrt(slow_share)
     before, retained = f.fix_error.sigma[axis], math.exp(-elapsed / SLOW_ERROR_S)
     if slow < before:  # a receiver that has become surer has traded some of its error for a new one
         retained *= (slow / before) ** 2
-    added = (
-        slow * slow
-        - (retained * before) ** 2
-        + (DYNAMIC_WALK * usual * acceleration) ** 2 * min(elapsed, 1.0)
-    )
+    added = slow * slow - (retained * before) ** 2
     if quality > f.fix_error.quality and before > 0.0:  # a better kind of fix has an error of its own
         retained, added = 0.0, slow * slow
     f.x[index] *= retained
     covariance.gauss_markov_step(f, index, retained, added)
     f.fix_error.sigma[axis], f.fix_error.usual_sigma[axis] = slow, usual
-
-
-@kernel
-def _slow_share(white_share: float) -> float:
-    """Of the stated variance. White noise that nearly explains it leaves none.
-
-    A receiver whose noise is well beyond its claim cannot be believed about slow errors either.
-    """
-    unexplained = min(1.0 - white_share, SLOW_SLOPE * (ALL_WHITE - white_share))
-    return max(unexplained, MIN_SLOW_SHARE, BOAST_SHARE * (white_share - 2.0))
 
 
 # m, north-east-down. `_age_slow_error` gives it its size.

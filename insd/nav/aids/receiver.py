@@ -30,6 +30,8 @@ def _lever_arm(p: Platform) -> Prior:
 LEVER_ARM = Block("lever_arm", 3, _lever_arm, GEOMETRY, ("lever_arm_m", 1.0))
 # Up to 25 fixes a second are fused.
 MIN_FIX_PERIOD_S = 0.04
+# About as long as a reflection lasts at driving speed.
+REFLECTION_S = 3.0
 # Their errors last, so two a second count in the choice of a heading.
 FIX_TUNING = AidTuning(1.0, MIN_FIX_PERIOD_S, weight=2.0, needs_motion=True, yields=True)
 

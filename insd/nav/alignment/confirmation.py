@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 
 from insd.nav.aids.nhc import MAX_REVERSE_MPS
 from insd.nav.alignment.yaw_bank import yaw_variance
-from insd.nav.alignment.yaw_estimator import agrees_now, lasting_error, yaw_error
+from insd.nav.alignment.yaw_estimator import RECENT_S, agrees_now, lasting_error, yaw_error
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.state import VEL
 from insd.nav.fusion.jacobian import has_fixes
 from insd.nav.fusion.life_cycle import SILENCE_S, is_in_dispute
-from insd.nav.integrity import separation
-from insd.nav.integrity.separation import MAX_COMPASS_STEP, UNFIT_S, WIN_S
+from insd.nav.integrity.challengers import MAX_COMPASS_STEP, SUSPICIOUS, is_disputed
+from insd.nav.integrity.separation import UNFIT_S, WIN_S, is_outdone
 from insd.nav.integrity.trust import Fault, distrust, is_trusted
 from insd.nav.math.rotations import inverse, load_quaternion, rotate
 from insd.nav.math.vectors import load, norm
@@ -33,8 +33,8 @@ CONFIRMING_SIGMA, MAX_WITNESS_SIGMA = math.radians(13.0), math.radians(25.0)
 AGREEING_SIGMAS, CONTRADICTING_SIGMAS = 2.0, 4.0
 # It contradicts by those sigmas and this angle, for this long.
 CONTRADICTING_ANGLE, CONTRADICTED_S = math.radians(8.0), 1.5
-# An estimate that is older than this, or that rests on positions alone, counts for this share.
-OLD_S, WEAK_SHARE = 2.0, 0.15
+# An estimate that is not recent, or that rests on positions alone, counts for this share.
+WEAK_SHARE = 0.15
 # A course may be backwards, but few reverse this long or against these log-odds.
 MAX_REVERSE_S, FORWARD_LOG_ODDS = 12.0, 5.0
 # The doubt about a young heading fades in motion that bears it out. By the NHC alone it fades only so far.
@@ -74,7 +74,7 @@ def holds(nav: Nav, dt: float) -> bool:
     limit = CONTRADICTING_ANGLE + CONTRADICTING_SIGMAS * math.sqrt(estimator.sigma**2 + yaw_variance(f))
     is_contradicted = disagreement(nav) > limit
     # The sigma covers the difference meanwhile, so a heading that has been offered can wait for more fixes.
-    is_weak = not nav.fix_check.span.is_doppler or nav.time_s - estimator.estimated_s > OLD_S
+    is_weak = not nav.fix_check.span.is_doppler or nav.time_s - estimator.estimated_s > RECENT_S
     counted = dt * (WEAK_SHARE if is_weak and alignment.is_confirmed else 1.0)
     alignment.contradicted_s = alignment.contradicted_s + counted if is_contradicted else 0.0
     if not alignment.is_confirmed:
@@ -109,12 +109,11 @@ def _course_agrees(nav: Nav, f: Filter, error: float, dt: float) -> bool:
     alignment = nav.alignment
     if not (_is_fused(nav, f, Aid.NO_SIDESLIP.value) or _is_fused(nav, f, Aid.AIR_SIDESLIP.value)):
         return False
-    # Without fixes there is no course, and the first ones after an outage fit any heading.
-    position = f.aids[Aid.GNSS_POSITION.value]
-    is_back = position.trusted_since_s > max(nav.time_s - WIN_S, alignment.started_s + SILENCE_S)
-    if is_back or not has_fixes(nav, f):
+    if not has_fixes(nav, f):
         return False
-    if f.hypothesis.fit_s < 1.0 or (nav.filters > 1 and separation.is_disputed(nav, f)):
+    if f.hypothesis.fit_s < 1.0 or (nav.filters > 1 and is_disputed(nav, f)):
+        return False
+    if nav.supervisor.failures > SUSPICIOUS and (f.hypothesis.fit_s < WIN_S or is_outdone(nav)):
         return False
     forward = rotate(inverse(load_quaternion(f.q_eb)), load(f.velocity_e))[0]
     if forward * forward < 4.0 * total_variance(f, VEL):

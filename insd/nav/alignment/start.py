@@ -19,8 +19,8 @@ from insd.nav.imu.health import NO_GRAVITY
 from insd.nav.imu.stationarity import is_quiet
 from insd.nav.imu.strapdown import corrected_accel, corrected_gyro
 from insd.nav.integrity import fix_check
-from insd.nav.integrity.doubts import ACCEL_STEP, GYRO_STEP, TILT_STEP, doubt_imu
-from insd.nav.integrity.trust import is_trusted
+from insd.nav.integrity.doubts import TILT_STEP, doubt_imu
+from insd.nav.integrity.trust import Fault
 from insd.nav.math.earth import local_frame, ned_axes, to_geodetic
 from insd.nav.math.rotations import (
     Quaternion,
@@ -81,9 +81,11 @@ def can_start(nav: Nav) -> bool:
 @kernel
 def start_at_fix(nav: Nav, m: Measurement) -> None:
     speed = nav.sources[Aid.GNSS_VELOCITY.value].latest
-    has_velocity = abs(m.time_s - speed.time_s) < FRESH_S and is_trusted(nav, Aid.GNSS_VELOCITY.value)
-    north, east, down = load(speed.value)
-    velocity_n = (north, east, down if math.isfinite(down) else 0.0) if has_velocity else ZERO
+    fault, (north, east, down) = nav.trust[Aid.GNSS_VELOCITY.value].fault, load(speed.value)
+    is_level_sound = fault in (Fault.NONE.value, Fault.CLIMB_REVERSED.value)
+    has_velocity = abs(m.time_s - speed.time_s) < FRESH_S and is_level_sound
+    climb_counts = math.isfinite(down) and fault == Fault.NONE.value
+    velocity_n = (north, east, down if climb_counts else 0.0) if has_velocity else ZERO
     position_e = fix_position(m, 0.0)
     c_ne = ned_axes(position_e)
     position_e = add_scaled(position_e, apply_transposed(c_ne, velocity_n), nav.time_s - m.time_s)
@@ -140,10 +142,10 @@ def unlearn(nav: Nav, f: Filter) -> None:
         if i < f.at.gnss_error or i >= f.at.gnss_error + 3:
             f.x[i] = tuning.prior[i] if tuning.lasting[i] or tuning.prior_sigma[i] < 100.0 else f.x[i]
             gauss_markov_step(f, i, 0.0, tuning.prior_sigma[i] ** 2)
-    doubt_imu(nav, f)
+    doubt_imu(f)
     inflate(f, POS, 3, 1.0 + UNKNOWN_LAG_S * norm(load(f.velocity_e)))
     inflate(f, ATT, 3, TILT_STEP)
-    nav.checkpoints.time_s, nav.separation.knows_arm = -math.inf, False
+    nav.separation.knows_arm = False
 
 
 @kernel
@@ -217,11 +219,7 @@ def begin(
     nav.typed_start.is_pending = nav.typed_start.is_used = nav.typed_start.is_unchecked = False
     nav.separation.knows_arm = False
     nav.supervisor.lift, nav.supervisor.is_misled = 1.0, False
-    nav.checkpoints.time_s = nav.height_check.time_s = -math.inf
-    if nav.alignment.doubts_imu:
-        inflate(f, GYRO_BIAS, 3, math.sqrt(max(GYRO_STEP**2 - f.P[GYRO_BIAS, GYRO_BIAS], 0.0)))
-        inflate(f, ACCEL_BIAS, 3, 0.5 * ACCEL_STEP)
-        f.bias_drift.unrest = 1.0
+    nav.height_check.time_s = -math.inf
     fix_check.forget(nav.fix_check)
     yaw_estimator.restart(nav.yaw_estimator, f)
     nav.motion.at_rest, nav.motion.airborne, nav.motion.rest_s = False, False, 0.0
@@ -242,7 +240,7 @@ def is_sound(f: Filter) -> bool:
 @kernel
 def keep_learned(nav: Nav) -> None:
     """Let the next filter start from what this one has learned about the vehicle."""
-    f, nav.alignment.doubts_imu = nav.bank[0], False
+    f = nav.bank[0]
     for i in range(MOTION, f.states):
         if nav.tuning.lasting[i]:
             nav.tuning.prior[i] = f.x[i]

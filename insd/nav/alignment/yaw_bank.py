@@ -18,7 +18,7 @@ from insd.nav.fusion.jacobian import has_fixes
 from insd.nav.integrity.trust import is_trusted
 from insd.nav.math.earth import SPIN
 from insd.nav.math.rotations import load_quaternion, rotate
-from insd.nav.math.vectors import accumulate, dot, load, load_matrix, norm, scale, sub
+from insd.nav.math.vectors import IDENTITY, accumulate, dot, load, load_matrix, norm, scale, sub
 from insd.nav.records import Aid
 from insd_jit import Record, kernel
 from insd_jit.copying import copy_into
@@ -49,7 +49,6 @@ COMPASS_CREDIT, LEAD_MARGIN, RULED_OUT = 12.0, 2.0, 16.0
 
 class Alignment(Struct):
     started_s: float
-    doubts_imu: bool  # the last filter failed, so the next allows for worse than the IMU's grade
     heading_known: bool  # the search has ended
     is_confirmed: bool  # and a witness has borne it out
     forward_s: float  # how long the vehicle has since been going forwards, or backwards if negative
@@ -68,10 +67,13 @@ def yaw_variance(f: Filter) -> float:
 def turn_to(f: Filter, angle: float, sigma: float) -> None:
     """Turn a filter about the vertical through its antenna, and have it forget its heading."""
     c_ne = load_matrix(f.c_ne)
-    arm_b = load(f.x, f.at.lever_arm)
-    arm_e = rotate(load_quaternion(f.q_eb), arm_b)
+    before = load_quaternion(f.q_eb)
     update.turn_attitude(f, scale(c_ne[2], angle))
-    accumulate(f.position_e, sub(arm_e, rotate(load_quaternion(f.q_eb), arm_b)))
+    for axis in range(3):  # the arm's error turns too, or the turn would seem to have measured it
+        moved_e = sub(rotate(before, IDENTITY[axis]), rotate(load_quaternion(f.q_eb), IDENTITY[axis]))
+        accumulate(f.position_e, scale(moved_e, f.x[f.at.lever_arm + axis]))
+        for i in range(3 if f.at.lever_arm < f.states else 0):
+            covariance.couple(f, POS + i, f.at.lever_arm + axis, moved_e[i])
     # The tilt errors turn with the body, and keep their ties to the sensor's errors but to nothing else.
     for j in range(f.states):
         _turn_tilt(f, f.P[:, j], angle)
@@ -184,6 +186,9 @@ def _reopen(nav: Nav, f: Filter, doubt: float) -> None:
     """Own up to what the search has taken for granted."""
     if f.at.mounting < f.states and norm(load(f.velocity_e)) > 1.0:
         doubt += f.P[f.at.mounting + 1, f.at.mounting + 1]
+    # The yaw's corrections have passed for turns, which would show the lever arm.
+    for i in range(f.at.lever_arm, min(f.at.lever_arm + 3, f.states)):
+        f.P[i, i] = max(f.P[i, i], nav.tuning.prior_sigma[i] ** 2)
     if not nav.alignment.searched_level:
         # With heading and tilt both far off the linear model was poor, and has left the filter too sure.
         doubt += yaw_variance(f)

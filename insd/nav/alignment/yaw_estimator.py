@@ -26,9 +26,6 @@ from insd.nav.alignment.whitener import (
     recentre,
     whiten,
 )
-from insd.nav.ekf.covariance import variance_along
-from insd.nav.ekf.state import GYRO_BIAS
-from insd.nav.imu.strapdown import down_in_body
 from insd.nav.integrity.fix_check import MAX_STEP_S, Span
 from insd.nav.math.elementary import modulus
 from insd.nav.math.rotations import (
@@ -39,10 +36,7 @@ from insd.nav.math.rotations import (
 )
 from insd.nav.math.vectors import (
     apply,
-    dot,
-    load,
     load_matrix,
-    sub,
 )
 from insd_jit import kernel
 from insd_jit.copying import copy_into
@@ -59,16 +53,10 @@ DELAY_MEMORY_S = 30.0
 SPARE_POWER = 4.0
 # Spans of unequal weight count as this many times their effective number.
 COUNT_FACTOR = 1.5
-# The frame's yaw drifts with the gyro bias over half the memory.
-DRIFT_S = 6.0
-# The latest motion bears a heading out if, over this time, it is this coherent and within this angle.
-RECENT_S, RECENT_AGREEMENT, RECENT_ANGLE = 2.0, 0.6, math.radians(15.0)
+# The latest motion bears a heading out if, over this time, it is this coherent.
+RECENT_S, RECENT_AGREEMENT = 2.0, 0.6
 # An error fixed in the body, in m/s², passes the whitener from this rate of turn on, in rad/s.
 BODY_ERROR, TURNING = 0.15, 0.15
-# The two move unlike each other when their difference has this share of the power.
-UNLIKE_SHARE, MAX_INCOHERENT_S = 0.6, 30.0
-# A calm second takes this much off, so that the knocks of a week in a car park do not add up.
-CALM_CREDIT_S = 0.01
 # Fitted: its error against the smoother, in the best of motion.
 MIN_SIGMA = math.radians(2.0)
 
@@ -90,7 +78,6 @@ class YawEstimator(Struct):
     recent: complex  # the correlation of the last few spans in the leader's frame, and their power
     recent_power: float
     body_error: complex  # the angle that an error fixed in the body could pass for, times the weights
-    incoherent_s: float  # rises while the two move unlike each other, and falls while they move alike
     leader_yaw: complex  # the frame's yaw according to the leader, weighted like the evidence
     yaw: float  # of the frame
     sigma: float = math.inf
@@ -131,7 +118,7 @@ def queue(e: YawEstimator, span: Span) -> None:
 
 
 @kernel
-def advance(e: YawEstimator, f: Filter, now: float, at_rest: bool) -> bool:
+def advance(e: YawEstimator, f: Filter, now: float) -> bool:
     """At each tick. True if there is a new estimate."""
     if not mark_tick(e.track, f, now):
         restart(e, f)
@@ -144,7 +131,7 @@ def advance(e: YawEstimator, f: Filter, now: float, at_rest: bool) -> bool:
     e.estimated_s = e.waiting.end_s
     if whiten(e.whitener, e.track, e.waiting, f):
         _correlate(e, f)
-        _estimate(e, f, at_rest)
+        _estimate(e, f)
         innovation, span_s = e.whitener.innovation, e.waiting.end_s - e.waiting.start_s
         kept = math.exp(-span_s / DELAY_MEMORY_S)
         correlate(e.search.delays, innovation[LAGS], innovation[NO_LAG], 1.0, span_s, kept)
@@ -194,33 +181,26 @@ def is_mirrored(e: YawEstimator) -> bool:
 
 
 @kernel
-def _estimate(e: YawEstimator, f: Filter, at_rest: bool) -> None:
+def _estimate(e: YawEstimator, f: Filter) -> None:
     best = 0
     for k in range(1, LAGS):
         best = k if _coherence(e, k) > _coherence(e, best) else best
     e.yaw = math.atan2(e.correlation[best].imag, e.correlation[best].real)
-    _compare_latest(e, f, best, at_rest)
-    _find_sigma(e, f, _coherence(e, best))
+    _compare_latest(e, f, best)
+    _find_sigma(e, _coherence(e, best))
 
 
 @kernel
-def _compare_latest(e: YawEstimator, f: Filter, best: int, at_rest: bool) -> None:
+def _compare_latest(e: YawEstimator, f: Filter, best: int) -> None:
     gnss, imu = e.whitener.innovation[LAGS], e.whitener.innovation[best]
     power = modulus(gnss) ** 2 + modulus(imu) ** 2
     frame, kept = _frame_yaw(e, f), math.exp((e.waiting.start_s - e.waiting.end_s) / RECENT_S)
     e.recent = kept * e.recent + gnss * imu.conjugate() * complex(math.cos(frame), -math.sin(frame))
     e.recent_power = kept * e.recent_power + power
-    # Positions jump by themselves. Doppler does not.
-    shown = power if e.waiting.is_doppler and e.waiting.is_consistent else 2.0 * modulus(imu) ** 2
-    is_unlike = modulus(gnss - imu * complex(math.cos(e.yaw), math.sin(e.yaw))) ** 2 > UNLIKE_SHARE * power
-    # At rest the two agree, though the whitener rings for many seconds after a glitch of the fixes.
-    rate = -CALM_CREDIT_S if at_rest or not shown > STRONG_POWER else 1.0 if is_unlike else -1.0
-    change = rate * (e.waiting.end_s - e.waiting.start_s)
-    e.incoherent_s = min(max(e.incoherent_s + change, 0.0), MAX_INCOHERENT_S)
 
 
 @kernel
-def _find_sigma(e: YawEstimator, f: Filter, coherence: float) -> None:
+def _find_sigma(e: YawEstimator, coherence: float) -> None:
     """In a steady turn a lag looks like a yaw, so the lags that fit about as well widen it."""
     count = min(COUNT_FACTOR * e.weight**2 / (e.weight_squared + 1e-30), e.spans)
     spread, total, lag, lag_squared = 0.0, 0.0, 0.0, 0.0
@@ -232,13 +212,9 @@ def _find_sigma(e: YawEstimator, f: Filter, coherence: float) -> None:
         total, lag, lag_squared = total + likelihood, lag + likelihood * k, lag_squared + likelihood * k * k
     e.lag_s = FIRST_LAG_S + lag / total * LAG_STEP_S
     e.lag_sigma_s = LAG_STEP_S * math.sqrt(max(lag_squared / total - (lag / total) ** 2, 0.0))
-    down_b = down_in_body(f)
-    held_back = dot(down_b, sub(load(f.x, GYRO_BIAS), load(e.track.gyro_bias)))
-    drift = (variance_along(f, GYRO_BIAS, down_b) + held_back**2) * DRIFT_S**2
     variance = (
         (1.0 - coherence**2) / (2.0 * count * coherence**2 + 1e-30)
         + spread / total
-        + drift
         + (modulus(e.body_error) / (e.weight + 1e-30)) ** 2
         + MIN_SIGMA**2
     )
@@ -263,11 +239,7 @@ def yaw_error(e: YawEstimator, f: Filter) -> float:
 def agrees_now(e: YawEstimator, now: float) -> bool:
     """Whether the latest motion, by itself, bears out the leader's heading."""
     is_coherent = 2.0 * e.recent.real > RECENT_AGREEMENT * (e.recent_power + SPARE_POWER)
-    return (
-        is_coherent
-        and abs(e.recent.imag) < RECENT_ANGLE * e.recent.real
-        and now - e.whitener.time_s < RECENT_S
-    )
+    return is_coherent and now - e.whitener.time_s < RECENT_S
 
 
 @kernel

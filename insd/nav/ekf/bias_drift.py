@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # At full unrest: rad/s and m/s² per √s. It fades over this time.
 GYRO_WALK, ACCEL_WALK, FADING_S = 1e-3, 0.015, 60.0
-# The corrections are summed for the first time, and their trend is a mean over the second.
+# Fitted: a filter's corrections are summed for the first time. Their trend is a mean over the second.
 CHECK_S, TREND_S = 4.0, 20.0
 # Chance passes this sum of three squared trends once in 500 checks.
 CHI_SQUARED = 15.0

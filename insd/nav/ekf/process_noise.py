@@ -29,8 +29,8 @@ from insd_jit.structs import Struct
 if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
 
-# Fitted: the corrections are summed for this long, and the noise moves by this gain towards what they show.
-CHECK_INTERVAL_S, ADAPTATION_GAIN = 4.0, 0.15
+# Fitted: at each check the noise moves by this gain towards what the corrections show.
+ADAPTATION_GAIN = 0.15
 SECOND_ORDER_S = 1.0  # how long such an error lasts
 # Bounds of the learned factor on the variance.
 MIN_SCALE, MAX_SCALE = 0.25, 100.0
@@ -151,7 +151,7 @@ def adapt(nav: Nav, f: Filter) -> None:
     on how noisy the measurements are (after Myers and Tapley, 1976).
     """
     check, now = f.adaptation, nav.time_s
-    if now - check.since_s < CHECK_INTERVAL_S:
+    if now - check.since_s < bias_drift.CHECK_S:
         return
     north_e, east_e, _ = load_matrix(f.c_ne)
     dtheta, dvel = load(check.correction, ATT), load(check.correction, VEL)

@@ -16,9 +16,9 @@ from insd.nav.ekf.bank import Story
 from insd.nav.ekf.state import CORE
 from insd.nav.fusion import gate
 from insd.nav.fusion.gate import AidStatus, Verdict
-from insd.nav.integrity import fix_check
 from insd.nav.integrity.motion_state import goes_nose_first
 from insd.nav.integrity.trust import is_trusted
+from insd.nav.math.vectors import load
 from insd.nav.records import Aid
 from insd.nav.tuning import FRESH_S
 from insd_jit import kernel, unit
@@ -29,11 +29,9 @@ if TYPE_CHECKING:
 # An aid that pauses for this long, and has missed two of its own periods, starts afresh.
 SILENCE_S, SILENT_PERIODS = 5.0, 2.5
 # Two rejections in a row at 1 Hz.
-MIN_TIMEOUT_S = 1.5
+MIN_TIMEOUT_S = FRESH_S
 # A reset makes its states this many times as uncertain as the residual is large, so they take it all.
 RESET_FACTOR = 30.0
-# The most that one measurement's log-likelihood counts.
-MAX_WEIGHT = 1.0
 
 
 @unit
@@ -77,7 +75,9 @@ def _shares_dispute(nav: Nav, f: Filter, aid: int) -> bool:
     span = nav.fix_check.span
     is_leader = nav.alignment.heading_known and f.hypothesis.story == Story.LEADER.value
     is_alike = aid == Aid.GNSS_POSITION.value and span.is_doppler and span.is_consistent
-    return is_leader and is_alike and is_in_dispute(nav, f, Aid.GNSS_VELOCITY.value)
+    north, east, down = load(f.aids[Aid.GNSS_VELOCITY.value].innovation)
+    is_level = not abs(down) > math.hypot(north, east)  # the two are compared on the level only
+    return is_leader and is_alike and is_level and is_in_dispute(nav, f, Aid.GNSS_VELOCITY.value)
 
 
 @kernel
@@ -87,15 +87,13 @@ def silence(nav: Nav, aid: int) -> float:
 
 @kernel
 def weigh(nav: Nav, f: Filter, aid: int, elapsed: float) -> None:
-    """Errors last longer than one measurement, so only `weight` of them count in a second."""
+    """Errors last longer than one measurement, so only `weight` of them count in a second, and none twice."""
     tuning = nav.tuning.aids[aid].tuning
     if (
         nav.typed_start.is_unchecked and not tuning.needs_rest
     ):  # with no fix, only the Earth's spin shows north
         return
-    # The stories are judged by the fixes alone, and not by a step of position that the leader waits out.
-    is_step = aid == Aid.GNSS_POSITION.value and nav.separation.is_step
-    if nav.alignment.heading_known and (is_step or not tuning.yields):
+    if nav.alignment.heading_known and not tuning.yields:  # the stories are judged by the fixes alone
         return
     if (
         nav.motion.is_excited
@@ -103,7 +101,7 @@ def weigh(nav: Nav, f: Filter, aid: int, elapsed: float) -> None:
         or not tuning.needs_motion
         or (goes_nose_first(nav) and not nav.motion.is_steady)
     ):
-        f.hypothesis.log_weight += min(tuning.weight * elapsed, MAX_WEIGHT) * f.aids[aid].log_likelihood
+        f.hypothesis.log_weight += min(tuning.weight * elapsed, 1.0) * f.aids[aid].log_likelihood
     f.hypothesis.log_weight += f.observation.log_prior * elapsed
 
 
@@ -134,8 +132,6 @@ def timeout(nav: Nav, f: Filter, aid: int) -> float:
         )
     ):
         return math.inf
-    if aid == Aid.GNSS_POSITION.value and fix_check.has_come_back(nav.fix_check):
-        return MIN_TIMEOUT_S
     # A state that was confirmed only briefly may itself rest on an outlier, and is given up sooner.
     confirmed_s = status.fused_s - status.trusted_since_s if status.fused_s > -math.inf else 0.0
     return min(max(confirmed_s, MIN_TIMEOUT_S), tuning.timeout_s)

@@ -6,16 +6,15 @@ import math
 from typing import TYPE_CHECKING
 
 from insd.nav.ekf.covariance import inflate, inflate_along
-from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, MOTION, POS, VEL
+from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, POS, VEL
 from insd.nav.fusion.gate import Verdict, innovation_size
-from insd.nav.fusion.life_cycle import SILENCE_S
 from insd.nav.math.rotations import load_quaternion, rotate
 from insd.nav.math.vectors import IDENTITY, dot, load
 from insd.nav.records import Aid
 from insd_jit import kernel
 
 if TYPE_CHECKING:
-    from insd.nav.layout import Filter, Nav
+    from insd.nav.layout import Filter
 
 # What a knock or a draught may do to a consumer IMU: rad/s and m/s² of bias.
 GYRO_STEP, ACCEL_STEP = 0.03, 0.7
@@ -25,46 +24,28 @@ TILT_STEP, YAW_STEP, VELOCITY_STEP = math.radians(3.0), math.radians(10.0), 0.5
 LEVER_ARM_STEP, VERTICAL_ARM = 0.7, 0.15
 # A driver that assumes the next range up or down is off by a factor of two.
 SCALE_STEP = 0.3
-# The most by which a jump scales the variance of the fixes that follow it.
-JUMPY = 10.0
 
 
 @kernel
-def doubt_imu(nav: Nav, f: Filter) -> None:
-    """Doubt all that a fault of the IMU may have spoiled."""
-    tuning = nav.tuning
-    for i in range(MOTION, f.states):
-        if tuning.lasting[i] and i != f.at.gnss_lag and i != f.at.velocity_lag:
-            saved = nav.checkpoints.states[1, i] if nav.checkpoints.time_s > -math.inf else tuning.prior[i]
-            f.P[i, i] += min((f.x[i] - saved) ** 2, tuning.prior_sigma[i] ** 2)
+def doubt_imu(f: Filter) -> None:
     inflate(f, GYRO_BIAS, 3, GYRO_STEP)
     inflate(f, ACCEL_BIAS, 3, ACCEL_STEP)
     inflate(f, ATT, 3, TILT_STEP)
     inflate_along(f, ATT, load(f.c_ne[2]), YAW_STEP)
     inflate(f, VEL, 3, VELOCITY_STEP)
-    _doubt_motion(f)
+    doubt_motion(f)
     f.bias_drift.unrest = 1.0
 
 
 @kernel
-def doubt_gyro_scale(nav: Nav, f: Filter) -> None:
-    doubt_imu(nav, f)
+def doubt_gyro_scale(f: Filter) -> None:
+    doubt_imu(f)
     inflate(f, GYRO_SCALE, 3, SCALE_STEP)
     f.max_scale_error[0] = 3.0 * SCALE_STEP
 
 
 @kernel
-def doubt_fixes(f: Filter) -> None:
-    """They have jumped, and may well go on doing so."""
-    _doubt_motion(f)
-    status = f.aids[Aid.GNSS_POSITION.value]
-    follows_outage = status.rejected_since_s - status.fused_s > SILENCE_S  # then it was the IMU that drifted
-    if status.verdict == Verdict.REJECTED.value and not follows_outage:
-        status.noise_scale *= min(status.normalised, JUMPY)
-
-
-@kernel
-def doubt_lever_arm(nav: Nav, f: Filter) -> None:
+def doubt_lever_arm(f: Filter) -> None:
     """The antenna's place is known, so the IMU's is as uncertain as the arm, on the vehicle too."""
     q_eb, arm = load_quaternion(f.q_eb), f.at.lever_arm
     for axis in range(3):
@@ -82,7 +63,8 @@ def doubt_lever_arm(nav: Nav, f: Filter) -> None:
 
 
 @kernel
-def _doubt_motion(f: Filter) -> None:
+def doubt_motion(f: Filter) -> None:
+    """By as much as the fixes dispute it. That is all for fixes that have jumped."""
     velocity = _disputed_size(f, Aid.GNSS_VELOCITY.value)
     inflate(f, VEL, 3, velocity)
     inflate(f, f.at.wind, 2, velocity)  # which has taken up whatever the velocity was off by

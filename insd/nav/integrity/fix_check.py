@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.aids.receiver import fix_position
+from insd.nav.aids.receiver import MIN_FIX_PERIOD_S, REFLECTION_S, fix_position
 from insd.nav.integrity.trust import Fault, distrust, earn, is_trusted
 from insd.nav.math.vectors import (
     UNKNOWN,
@@ -19,7 +19,6 @@ from insd.nav.math.vectors import (
     add,
     add_scaled,
     apply,
-    dot,
     load,
     load_matrix,
     norm,
@@ -38,9 +37,8 @@ if TYPE_CHECKING:
 # One fix may be missing at 1 Hz.
 MAX_STEP_S = 2.5
 # A span averages out a walker's steps. Positions alone need a longer one, to rise above their noise.
-DOPPLER_SPAN_S, POSITION_SPAN_S = 0.45, 0.9
-# About as long as a reflection lasts at driving speed.
-RECENT_S = 3.0
+DOPPLER_SPAN_S = 0.45
+POSITION_SPAN_S = 2.0 * DOPPLER_SPAN_S
 # Doppler drifts from the positions by less than this, unless one of them is wrong.
 DOPPLER_DRIFT_MPS = 0.2
 # Reflections and false ambiguity fixes mostly pass within this time.
@@ -55,10 +53,6 @@ MIN_SPEED_MPS, CRUISE_MPS = 0.3, 3.0
 MIN_SPAN_SIGMA, MAX_SPAN_SIGMA = 0.03, 1.0
 # The two agree to within this share of the speed. A wrong unit, as knots or km/h, is within this factor.
 TOLERANCE, MAX_RATIO = 0.2, 5.0
-# Half the period of the fastest fixes that are fused.
-SAME_EPOCH_S = 0.02
-# Fitted: fixes have come back once this share of their step undoes an earlier one.
-UNDONE_SHARE = 0.3
 
 
 class Regression(Struct):
@@ -92,7 +86,7 @@ class FixCheck(Struct):
     span: Span
     level: Regression
     vertical: Regression
-    recent_n: Array3  # positions less Doppler, over `RECENT_S`
+    recent_n: Array3  # positions less Doppler, over `REFLECTION_S`
     persistent_n: Array3  # as much of that as two fixes in a row have shown
     unfused_n: Array3  # positions less Doppler since the last fix that was fused
     followed_n: Array3  # how far the fused fixes have lately moved on their own
@@ -104,7 +98,7 @@ def compare(nav: Nav, m: Measurement) -> bool:
     """Take a position, and the velocity of its epoch. True if they complete a span."""
     check, f = nav.fix_check, nav.bank[0]
     doppler = nav.sources[Aid.GNSS_VELOCITY.value].latest
-    velocity_n = load(doppler.value) if abs(doppler.time_s - m.time_s) < SAME_EPOCH_S else UNKNOWN
+    velocity_n = load(doppler.value) if abs(doppler.time_s - m.time_s) < 0.5 * MIN_FIX_PERIOD_S else UNKNOWN
     position_e, before_n, dt = fix_position(m, 0.0), load(check.velocity_n), m.time_s - check.time_s
     moved_n = apply(load_matrix(f.c_ne), sub(position_e, load(check.position_e)))
     check.time_s = m.time_s
@@ -132,7 +126,7 @@ def compare(nav: Nav, m: Measurement) -> bool:
 
 @kernel
 def _follow_difference(check: FixCheck, difference_n: Vector, dt: float) -> None:
-    retained = math.exp(-dt / RECENT_S)
+    retained = math.exp(-dt / REFLECTION_S)
     for axis in range(3):
         difference = difference_n[axis] if math.isfinite(difference_n[axis]) else 0.0
         before = check.recent_n[axis]
@@ -157,19 +151,12 @@ def fade(check: FixCheck, dt: float) -> None:
         # It does not fade while it is still growing.
         grows = (
             check.recent_n[axis] * check.followed_n[axis] > 0.0
-            and check.persistent_n[axis] > 2.0 * DOPPLER_DRIFT_MPS * RECENT_S
+            and check.persistent_n[axis] > 2.0 * DOPPLER_DRIFT_MPS * REFLECTION_S
         )
         retained = 1.0 if grows else 1.0 - dt / DOUBT_S
         check.followed_n[axis] = shrunk(retained * check.followed_n[axis], DOPPLER_DRIFT_MPS * dt)
         check.doubt_n[axis] *= retained
         check.recent_n[axis] *= 1.0 - dt / DOUBT_S
-
-
-@kernel
-def has_come_back(check: FixCheck) -> bool:
-    """Whether the fixes have undone a good part of what the solution had followed them in."""
-    followed_n, unfused_n = load(check.followed_n), load(check.unfused_n)
-    return -dot(followed_n, unfused_n) > UNDONE_SHARE * dot(unfused_n, unfused_n) > 0.0
 
 
 @kernel

@@ -13,8 +13,9 @@ from insd.nav.ekf.state import ATT, POS, VEL
 from insd.nav.fusion.life_cycle import is_in_dispute
 from insd.nav.imu.health import NO_GRAVITY
 from insd.nav.integrity import separation
+from insd.nav.integrity.challengers import SUSPICIOUS
+from insd.nav.integrity.fix_check import MAX_STEP_S
 from insd.nav.integrity.height_check import height_doubt
-from insd.nav.integrity.separation import SUSPICIOUS
 from insd.nav.integrity.trust import SYSTEM, is_trusted
 from insd.nav.math.rotations import load_quaternion, rotate
 from insd.nav.math.vectors import ZERO, cross, dot, load, load_matrix
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
 
 # One fix may be missing at 1 Hz. A contradiction takes three fixes at 5 Hz.
-COASTING_AFTER_S, CONTRADICTED_AFTER_S = 2.5, 0.6
+COASTING_AFTER_S, CONTRADICTED_AFTER_S = MAX_STEP_S, 0.6
 # An agile vehicle turns by 10° unseen in a gap this long.
 FAULT_AFTER_S = 0.25
 # One can steer by the first. The second is wider, so that the flag does not flicker.
@@ -39,7 +40,7 @@ HARMLESS_M, NOISE_PEAK = 0.5, 4.0
 # Of the doubt about a young heading, what the tilt shares while the biases are unsettled.
 TILT_SHARE = 0.3
 # The yaw's sigma between the first fix and the compass's next reading.
-HANDOVER_SIGMA = math.radians(20.0)
+HANDOVER_SIGMA = 2.0 * YOUNG_SIGMA
 
 
 class Uncertainty(Struct):

@@ -10,85 +10,51 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.alignment.yaw_bank import LOST_SIGMA, YOUNG_SIGMA, yaw_between
+from insd.nav.alignment.yaw_bank import LOST_SIGMA, yaw_between
 from insd.nav.ekf.bank import Hypothesis, Story, drop, swap_with_leader, turn_between
-from insd.nav.ekf.covariance import total_variance, variance_along
+from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.process_noise import has_fine_grade
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, VEL
-from insd.nav.fusion.gate import Verdict
-from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix, is_in_dispute, uses_velocity
-from insd.nav.imu.strapdown import down_in_body
-from insd.nav.integrity.checkpoints import CHECKPOINT_S, save_checkpoint
+from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix
+from insd.nav.integrity import challengers
+from insd.nav.integrity.challengers import LEAD_S, MIN_LEVER_ARM_ERROR, find, is_disputed
 from insd.nav.integrity.doubts import (
+    SCALE_STEP,
     TILT_STEP,
     YAW_STEP,
-    doubt_fixes,
-    doubt_gyro_scale,
-    doubt_imu,
-    doubt_lever_arm,
 )
-from insd.nav.integrity.trust import INSTALLATION, SYSTEM, Fault, distrust, is_trusted
+from insd.nav.integrity.trust import MISFIT_RATE, SYSTEM, Fault, distrust
 from insd.nav.math.vectors import ZERO, Vector, apply, load, load_matrix, norm, sub
 from insd.nav.records import Aid
 from insd.nav.tuning import CLEAR_SIGMAS
 from insd_jit import kernel, unit
 from insd_jit.copying import copy_into
-from insd_jit.structs import Struct
 
 if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
 
-# Corrections that add up to this many sigmas are stress. So is a heading aid's dispute, while it is this new.
-STRESS_SIGMAS, PAUSE_S = 3.5, 2.0
-# A heading aid that steps by more than this is at fault itself.
-MAX_COMPASS_STEP = math.radians(35.0)
-# Fixes coarser than this cannot show a lever arm.
-LEVER_ARM_FIX_M = 0.2
-# Fitted: with more of a young heading's doubt left, the filter's own errors would pass for an arm.
-SETTLED_SHARE = 0.85
-# While this much of a failure is remembered, the gyro's scale is tried too.
-SUSPICIOUS = 0.05
 # A copy leads by differing this much from the leader, with a log-likelihood this much higher.
 WIN_SIGMAS, WIN_LOG_WEIGHT = 4.0, 6.0
-MIN_LEVER_ARM_ERROR, MIN_SCALE_ERROR = 0.3, 0.3  # m, and a share
-# Prior log-odds: for a jump of the fixes, and against a wrong scale, each beside a change of bias.
-JUMP_LOG_ODDS, SCALE_LOG_ODDS = 10.0, 15.0
+# The prior log-odds against a wrong scale, beside a change of bias.
+SCALE_LOG_ODDS = 15.0
 # Fitted: evidence counts up to these log-odds, and fades over this time.
 MAX_LOG_WEIGHT, EVIDENCE_S = 30.0, 15.0
 DECISIVE = 0.8 * MAX_LOG_WEIGHT
 # Steps on the scale of `Hypothesis.fit_s`.
-WIN_S, UNFIT_S, DESPERATE_S = 3.0, -3.0, -18.0
-# How long a copy must lead, stays fresh, is tried, and is kept after it has lost the lead.
-LEAD_S, STALE_S, TRIAL_S, FORMER_S = 6.0, 6.0, 10.0, 10.0
-
-
-class Separation(Struct):
-    is_step: bool  # the leader rejects the positions, and fuses their velocities
-    knows_arm: bool  # a copy has measured the lever arm, and found it as stated
+WIN_S, UNFIT_S = 3.0, -MISFIT_RATE
+# How long a copy is tried, or kept after it has lost the lead.
+TRIAL_S = 10.0
 
 
 @unit
 def review(nav: Nav, dt: float) -> int:
     """At each tick while the heading is known. The story that has just won, or `Story.LEADER`."""
-    separation, leader = nav.separation, nav.bank[0]
-    if (
-        is_trusted(nav, INSTALLATION)
-        and not has_leading_challenger(nav)
-        and nav.time_s - nav.checkpoints.time_s > CHECKPOINT_S
-    ):
-        save_checkpoint(nav)
-    separation.is_step = (
-        leader.aids[Aid.GNSS_POSITION.value].verdict == Verdict.REJECTED.value
-        and leader.aids[Aid.GNSS_VELOCITY.value].verdict == Verdict.FUSED.value
-        and uses_velocity(nav, leader)
-    )
-    if is_disputed(nav, leader) or _is_stressed(nav, leader):
-        _fork(nav)
-    _try_lever_arm(nav)
+    leader = nav.bank[0]
+    challengers.update(nav)
     best = leader.hypothesis.log_weight
     for k in range(1, nav.filters):
         best = max(best, nav.bank[k].hypothesis.log_weight)
-    imu_changed = nav.bank[_find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight
+    imu_changed = nav.bank[find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight
     # Evidence is kept only so far, or it would take as long to overturn as it took to gather.
     base = max(leader.hypothesis.log_weight, best - MAX_LOG_WEIGHT)
     for k in range(nav.filters - 1, 0, -1):
@@ -133,62 +99,12 @@ def _has_lately_tested(nav: Nav, f: Filter) -> bool:
 
 
 @kernel
-def is_disputed(nav: Nav, f: Filter) -> bool:
-    """Positions that disagree with a velocity which the IMU bears out are the receiver's own affair."""
-    velocity = Aid.GNSS_VELOCITY.value
-    return is_in_dispute(nav, f, velocity if uses_velocity(nav, f) else Aid.GNSS_POSITION.value)
-
-
-@kernel
-def _is_stressed(nav: Nav, f: Filter) -> bool:
-    for aid in (Aid.GNSS_HEADING.value, Aid.MAGNETOMETER.value, Aid.NO_SIDESLIP.value):
-        status = f.aids[aid]
-        is_new = nav.time_s - status.rejected_since_s < PAUSE_S
-        if is_new and is_in_dispute(nav, f, aid) and abs(status.first_yaw_error) < MAX_COMPASS_STEP:
-            return True
-    sums = f.adaptation
-    for i in range(GYRO_BIAS, GYRO_SCALE):
-        if sums.correction[i] ** 2 > STRESS_SIGMAS**2 * sums.expected[i] > 0.0:
-            return True
-    return False
-
-
-@kernel
-def _fork(nav: Nav) -> None:
-    leader = nav.bank[0]
-    if _find(nav, Story.FIXES_JUMPED.value) == 0 and is_disputed(nav, leader):
-        doubt_fixes(nav.bank[_copy_of_leader(nav, Story.FIXES_JUMPED.value)])
-    k = _find(nav, Story.IMU_CHANGED.value)
-    if k > 0:
-        own = nav.bank[k].hypothesis
-        # Once it has settled again, it would miss a new fault.
-        if own.age_s > STALE_S and own.lead_s == 0.0 and own.fit_s > DESPERATE_S:
-            doubt_imu(nav, nav.bank[k])
-            own.age_s = 0.0
-        return
-    doubt_imu(nav, nav.bank[_copy_of_leader(nav, Story.IMU_CHANGED.value)])
-    if nav.supervisor.failures > SUSPICIOUS and _find(nav, Story.GYRO_SCALE.value) == 0:
-        doubt_gyro_scale(nav, nav.bank[_copy_of_leader(nav, Story.GYRO_SCALE.value)])
-
-
-@kernel
-def _try_lever_arm(nav: Nav) -> None:
-    """It is often left out or given backwards, so a copy measures it once there are precise fixes."""
-    leader, k = nav.bank[0], _find(nav, Story.LEVER_ARM.value)
-    is_precise = 0.0 < leader.fix_error.usual_sigma[0] < LEVER_ARM_FIX_M
-    is_settled = leader.hypothesis.fit_s > 0.0 and nav.alignment.doubt < SETTLED_SHARE * YOUNG_SIGMA
-    if nav.platforms.is_running:  # it would drift undamped, and the sigmas would have to cover it
-        if k > 0:
-            drop(nav, k)
-    elif k > 0:
-        f, arm = nav.bank[k], leader.at.lever_arm
-        variance = total_variance(f, arm) - variance_along(f, arm, down_in_body(f))
-        is_near = norm(sub(load(f.x, arm), load(leader.x, arm))) < MIN_LEVER_ARM_ERROR
-        if is_near and variance < (MIN_LEVER_ARM_ERROR / 2) ** 2:
-            nav.separation.knows_arm = True
-            drop(nav, k)
-    elif not nav.separation.knows_arm and is_settled and leader.at.lever_arm < leader.states and is_precise:
-        doubt_lever_arm(nav, nav.bank[_copy_of_leader(nav, Story.LEVER_ARM.value)])
+def is_outdone(nav: Nav) -> bool:
+    """Whether any copy has lately predicted the fixes better than the leader."""
+    best = 0.0
+    for k in range(1, nav.filters):
+        best = max(best, nav.bank[k].hypothesis.log_weight)
+    return best > 0.0
 
 
 @kernel
@@ -197,25 +113,6 @@ def has_leading_challenger(nav: Nav) -> bool:
         if nav.bank[k].hypothesis.lead_s > 0.0:
             return True
     return is_disputed(nav, nav.bank[0])
-
-
-@kernel
-def _find(nav: Nav, story: int) -> int:
-    """Its place in the bank, or zero."""
-    for k in range(1, nav.filters):
-        if nav.bank[k].hypothesis.story == story:
-            return k
-    return 0
-
-
-@kernel
-def _copy_of_leader(nav: Nav, story: int) -> int:
-    f = nav.bank[nav.filters]
-    nav.filters += 1
-    copy_into(f, nav.bank[0])
-    own = f.hypothesis
-    own.story, own.fit_s, own.lead_s, own.age_s, f.tape.on = story, 0.0, 0.0, 0.0, False
-    return nav.filters - 1
 
 
 @kernel
@@ -245,7 +142,7 @@ def _leads(nav: Nav, f: Filter, leader: Filter) -> bool:
         is_other = _is_apart(f, leader, f.at.lever_arm, MIN_LEVER_ARM_ERROR)
         return own.log_weight > WIN_LOG_WEIGHT and is_other
     if own.story == Story.GYRO_SCALE.value:
-        return own.log_weight > WIN_LOG_WEIGHT and _is_apart(f, leader, GYRO_SCALE, MIN_SCALE_ERROR)
+        return own.log_weight > WIN_LOG_WEIGHT and _is_apart(f, leader, GYRO_SCALE, SCALE_STEP)
     if own.story != Story.IMU_CHANGED.value or nav.health.faults != 0:  # a clipped sensor would mislead it
         return False
     if has_fine_grade(nav) and own.log_weight > DECISIVE:
@@ -258,22 +155,10 @@ def _leads(nav: Nav, f: Filter, leader: Filter) -> bool:
 
 
 @kernel
-def _standing(own: Hypothesis) -> float:
-    """Among the challengers. Fixes jump far more often than an IMU changes."""
-    if own.story == Story.FORMER.value or own.story == Story.GYRO_SCALE.value:
-        return -math.inf
-    return own.log_weight + (JUMP_LOG_ODDS if own.story == Story.FIXES_JUMPED.value else 0.0)
-
-
-@kernel
 def _has_won(nav: Nav, k: int) -> bool:
     own, leader = nav.bank[k].hypothesis, nav.bank[0].hypothesis
     if own.story == Story.GYRO_SCALE.value:
         return False
-    for other in range(1, nav.filters):
-        rival = nav.bank[other].hypothesis
-        if rival.fit_s > 0.5 * WIN_S and _standing(rival) > _standing(own) > -math.inf:
-            return False
     if own.story == Story.FORMER.value:
         return own.fit_s > 0.5 * WIN_S and (
             leader.fit_s < 0.0
@@ -282,7 +167,7 @@ def _has_won(nav: Nav, k: int) -> bool:
     if own.story == Story.FIXES_JUMPED.value:
         return own.fit_s > WIN_S and leader.fit_s < 0.0
     # The sigma covers it meanwhile, so there is no hurry while the leader still fits.
-    needed_s = LEAD_S if leader.fit_s > 0.0 else 0.5 * WIN_S if leader.fit_s > DESPERATE_S else -1.0
+    needed_s = LEAD_S if leader.fit_s > 0.0 else 0.5 * WIN_S
     if own.story == Story.IMU_CHANGED.value and leader.fit_s > 0.0 and own.log_weight < DECISIVE:
         return False  # a burst of bad fixes gives evidence once, and a changed IMU keeps giving it
     return own.fit_s > WIN_S and own.lead_s > needed_s
@@ -294,10 +179,8 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
         return True
     if leader.fit_s < WIN_S:
         return False
-    if (own.fit_s < 2.0 * UNFIT_S and own.story != Story.FORMER.value) or own.fit_s < DESPERATE_S:
-        return True
     if own.story == Story.FORMER.value:
-        return own.age_s > FORMER_S
+        return own.age_s > TRIAL_S
     if own.story == Story.LEVER_ARM.value:
         return own.log_weight <= -MAX_LOG_WEIGHT
     patience_s = (
@@ -333,9 +216,7 @@ def spread(nav: Nav) -> tuple[Vector, float, float, float]:
     is_open = is_disputed(nav, leader) or leader.hypothesis.fit_s < 0.0
     for k in range(1, nav.filters):
         f, own = nav.bank[k], nav.bank[k].hypothesis
-        if not (
-            is_open or own.log_weight > -WIN_LOG_WEIGHT or own.lead_s > 0.0 or own.story == Story.FORMER.value
-        ):
+        if not (is_open or own.log_weight > -WIN_LOG_WEIGHT or own.story == Story.FORMER.value):
             continue
         north, east, down = apply(c_ne, sub(load(f.position_e), load(leader.position_e)))
         position_n = (

@@ -23,18 +23,18 @@ from insd.nav.imu.health import GYRO_STUCK
 from insd.nav.imu.stationarity import TICK_S
 from insd.nav.imu.strapdown import corrected_gyro
 from insd.nav.integrity import fix_check, motion_state, separation
+from insd.nav.integrity.challengers import SUSPICIOUS
 from insd.nav.integrity.doubts import doubt_imu
 from insd.nav.integrity.recovery import (
     FAILURE_MEMORY_S,
     HOPELESS_S,
+    LESSER_FAILURE,
     MINOR_FAILURE,
-    PROMOTION_FAILURE,
     count_failure,
     is_lost,
     realign,
     start_again,
 )
-from insd.nav.integrity.separation import SUSPICIOUS
 from insd.nav.integrity.trust import INSTALLATION, MISFIT_RATE, SYSTEM, Fault, distrust, earn
 from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.math.rotations import load_quaternion, rotate
@@ -56,8 +56,6 @@ MAX_FIT_S, RECOVERING_S = 4.5, -9.0
 GRAVITY_S = 6.0
 # What any agreement counts for against a fault that has no name, beside agreement in a turn.
 VAGUE_INSIGHT = 0.25
-# The IMU and the fixes may move unlike each other for this long.
-INCOHERENT_S = 12.0
 # The filter's lag may differ from the yaw estimator's by this much and this many sigmas.
 LAG_TOLERANCE_S, LAG_SIGMAS = 0.25, 2.0
 LAG_TURN = 0.1  # rad/s: the turn allowed for when the lag is moved
@@ -106,7 +104,7 @@ def _follow_witnesses(nav: Nav, dt: float) -> None:
     was_stuck, supervisor.is_gyro_stuck = supervisor.is_gyro_stuck, nav.health.faults & GYRO_STUCK != 0
     if was_stuck and not (supervisor.is_gyro_stuck or nav.alignment.is_confirmed):
         supervisor.is_misled |= nav.quality.tilt > 2.0 * yaw_bank.LEVEL_SIGMA
-    if yaw_estimator.advance(nav.yaw_estimator, f, nav.time_s, nav.motion.at_rest):
+    if yaw_estimator.advance(nav.yaw_estimator, f, nav.time_s):
         if f.at.gnss_lag < f.states and not nav.synchronised:
             _check_lag(nav)
         if yaw_estimator.is_mirrored(nav.yaw_estimator):
@@ -114,8 +112,6 @@ def _follow_witnesses(nav: Nav, dt: float) -> None:
     if nav.yaw_estimator.late_s != 0.0:
         distrust(nav, SYSTEM, Fault.CLOCKS_APART.value, nav.yaw_estimator.late_s)
         nav.yaw_estimator.late_s = 0.0
-    if nav.yaw_estimator.incoherent_s > INCOHERENT_S:
-        distrust(nav, SYSTEM, Fault.NEVER_FITS.value, 0.0)
     fix_check.fade(nav.fix_check, dt)
     up = -dot(rotate(load_quaternion(f.q_eb), load(nav.stationarity.accel.tick_mean)), load(f.c_ne[2]))
     supervisor.lift += (min(up / STANDARD_GRAVITY, 3.0) - supervisor.lift) * dt / GRAVITY_S
@@ -212,14 +208,14 @@ def _note_promotion(nav: Nav, winner: int) -> None:
         count_failure(nav, MINOR_FAILURE)
     elif winner == Story.IMU_CHANGED.value:
         nav.alignment.doubt = YOUNG_SIGMA
-        count_failure(nav, PROMOTION_FAILURE)
+        count_failure(nav, LESSER_FAILURE)
         distrust(nav, INSTALLATION, Fault.BIAS_CHANGED.value, 0.0)
 
 
 @kernel
 def _note_agreement(nav: Nav, f: Filter, dt: float) -> None:
     earn(nav, INSTALLATION, dt)
-    if nav.motion.is_excited and nav.yaw_estimator.incoherent_s == 0.0:
+    if nav.motion.is_excited:
         earn(nav, SYSTEM, dt * _insight(nav))
     nav.supervisor.failures *= 1.0 - dt / FAILURE_MEMORY_S
     if (
@@ -229,7 +225,7 @@ def _note_agreement(nav: Nav, f: Filter, dt: float) -> None:
     if process_noise.is_worse_than_grade(nav, f):
         process_noise.derate(nav, f)
         nav.filters, nav.alignment.doubt = 1, YOUNG_SIGMA
-        doubt_imu(nav, f)
+        doubt_imu(f)
         distrust(nav, INSTALLATION, Fault.WORSE_THAN_GRADE.value, 0.0)
 
 

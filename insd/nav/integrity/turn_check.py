@@ -22,8 +22,8 @@ from insd.nav.alignment.delay_search import (
 )
 from insd.nav.ekf.state import GYRO_BIAS
 from insd.nav.imu.strapdown import down_in_body
+from insd.nav.integrity.challengers import SUSPICIOUS
 from insd.nav.integrity.fix_check import Span
-from insd.nav.integrity.separation import SUSPICIOUS
 from insd.nav.integrity.trust import SYSTEM, Fault, distrust
 from insd.nav.math.elementary import modulus
 from insd.nav.math.vectors import Vector, add, add_scaled, dot, load, norm, scale, store, sub
