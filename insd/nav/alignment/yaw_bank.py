@@ -15,6 +15,7 @@ from insd.nav.ekf.bank import HEADINGS, drop, swap_with_leader, turn_between
 from insd.nav.ekf.process_noise import clear_sums
 from insd.nav.ekf.state import ATT, CORE, GYRO_BIAS, MOTION, POS, VEL
 from insd.nav.fusion.jacobian import has_fixes
+from insd.nav.integrity.doubts import widen_lever_arm
 from insd.nav.integrity.trust import is_trusted
 from insd.nav.math.earth import SPIN
 from insd.nav.math.rotations import load_quaternion, rotate
@@ -188,7 +189,9 @@ def _reopen(nav: Nav, f: Filter, doubt: float) -> None:
         doubt += f.P[f.at.mounting + 1, f.at.mounting + 1]
     # The yaw's corrections have passed for turns, which would show the lever arm.
     for i in range(f.at.lever_arm, min(f.at.lever_arm + 3, f.states)):
-        f.P[i, i] = max(f.P[i, i], nav.tuning.prior_sigma[i] ** 2)
+        widen_lever_arm(
+            f, i - f.at.lever_arm, math.sqrt(max(nav.tuning.prior_sigma[i] ** 2 - f.P[i, i], 0.0))
+        )
     if not nav.alignment.searched_level:
         # With heading and tilt both far off the linear model was poor, and has left the filter too sure.
         doubt += yaw_variance(f)

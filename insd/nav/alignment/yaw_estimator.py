@@ -135,9 +135,9 @@ def advance(e: YawEstimator, f: Filter, now: float) -> bool:
         innovation, span_s = e.whitener.innovation, e.waiting.end_s - e.waiting.start_s
         kept = math.exp(-span_s / DELAY_MEMORY_S)
         correlate(e.search.delays, innovation[LAGS], innovation[NO_LAG], 1.0, span_s, kept)
-        late_s = clear_delay(e.search, span_s, STRONG_POWER, MIN_COHERENCE)
         # The search's sums outlive a restart, which turns the frame and so spoils them at the usual delays.
-        e.late_s = late_s if e.sigma == math.inf else 0.0
+        if e.sigma == math.inf:
+            e.late_s = clear_delay(e.search, span_s, STRONG_POWER, MIN_COHERENCE)
     e.waiting.end_s = math.inf
     return True
 

@@ -250,37 +250,43 @@ def constrain(f: Filter, index: int, limit: float, direction_e: Vector) -> None:
     row.h[index] = 0.0
 
 
-@kernel
+@unit
 def _keep_within(f: Filter, index: int, limit: float) -> None:
     """Estimate projection (Simon, 2010): the other states go back with it, by their covariance.
 
     Merely clipped, a scale would leave the bias that it trades against free to run away.
     """
     estimate = f.x[index] + f.error[index]
-    if abs(estimate) <= limit or f.P[index, index] <= 0.0:
-        return
     if f.tape.on:
         constrain(f, index, limit, ZERO)
-        return
-    gain = (math.copysign(limit, estimate) - estimate) / f.P[index, index]
-    for j in range(0, f.states, WIDTH):
-        store_lanes(f.error, j, load_lanes(f.error, j) + gain * load_lanes(f.P[index], j))
+    elif f.P[index, index] > 0.0:
+        gain = (math.copysign(limit, estimate) - estimate) / f.P[index, index]
+        for j in range(0, f.states, WIDTH):
+            store_lanes(f.error, j, load_lanes(f.error, j) + gain * load_lanes(f.P[index], j))
 
 
 @kernel
-def _limit_scales_and_lags(f: Filter) -> None:
-    """Beyond its limit a state would only stand in for something else. Each moves the others a little."""
-    for _ in range(CONSTRAINT_ROUNDS):
-        for i in range(GYRO_SCALE, CORE):
-            _keep_within(f, i, f.max_scale_error[(i - GYRO_SCALE) // 3])
-        for lag in (f.at.gnss_lag, f.at.velocity_lag, f.at.odometer_lag):
-            _keep_within(f, lag, MAX_LAG_S)
+def _limit_scales_and_lags(f: Filter) -> bool:
+    """Beyond its limit a state would only stand in for something else. False if none was."""
+    any_beyond = False
+    for i in range(GYRO_SCALE, CORE):
+        limit = f.max_scale_error[(i - GYRO_SCALE) // 3]
+        if abs(f.x[i] + f.error[i]) > limit:
+            _keep_within(f, i, limit)
+            any_beyond = True
+    for i in (f.at.gnss_lag, f.at.velocity_lag, f.at.odometer_lag):
+        if abs(f.x[i] + f.error[i]) > MAX_LAG_S:
+            _keep_within(f, i, MAX_LAG_S)
+            any_beyond = True
+    return any_beyond
 
 
 @unit
 def feed_back(f: Filter) -> None:
     """Close the loop: move the estimated error into the state."""
-    _limit_scales_and_lags(f)
+    for _ in range(CONSTRAINT_ROUNDS):  # each limit moves the other states a little
+        if not _limit_scales_and_lags(f):
+            break
     if f.tape.on:
         tape.put_states(f, f.error)
         tape.close(f.tape, Entry.FEEDBACK.value)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from insd.nav.ekf.covariance import inflate, inflate_along
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, POS, VEL
 from insd.nav.fusion.gate import Verdict, innovation_size
+from insd.nav.imu.strapdown import down_in_body
 from insd.nav.math.rotations import load_quaternion, rotate
-from insd.nav.math.vectors import IDENTITY, dot, load
+from insd.nav.math.vectors import IDENTITY, load
 from insd.nav.records import Aid
 from insd_jit import kernel
 
@@ -45,17 +46,22 @@ def doubt_gyro_scale(f: Filter) -> None:
 
 
 @kernel
+def widen_lever_arm(f: Filter, axis: int, sigma: float) -> None:
+    """The antenna's place is known, so the IMU's becomes as uncertain as the arm."""
+    arm, direction_e = f.at.lever_arm + axis, rotate(load_quaternion(f.q_eb), IDENTITY[axis])
+    f.P[arm, arm] += sigma**2
+    inflate_along(f, POS, direction_e, sigma)
+    for i in range(3):
+        f.P[POS + i, arm] -= direction_e[i] * sigma**2
+        f.P[arm, POS + i] = f.P[POS + i, arm]
+
+
+@kernel
 def doubt_lever_arm(f: Filter) -> None:
-    """The antenna's place is known, so the IMU's is as uncertain as the arm, on the vehicle too."""
-    q_eb, arm = load_quaternion(f.q_eb), f.at.lever_arm
+    """The IMU's place on the vehicle is as uncertain."""
+    down_b = down_in_body(f)
     for axis in range(3):
-        direction_e = rotate(q_eb, IDENTITY[axis])
-        step = LEVER_ARM_STEP if abs(dot(direction_e, load(f.c_ne[2]))) < 0.7 else VERTICAL_ARM
-        f.P[arm + axis, arm + axis] += step**2
-        inflate_along(f, POS, direction_e, step)
-        for i in range(3):
-            f.P[POS + i, arm + axis] -= direction_e[i] * step**2
-            f.P[arm + axis, POS + i] = f.P[POS + i, arm + axis]
+        widen_lever_arm(f, axis, LEVER_ARM_STEP if abs(down_b[axis]) < 0.7 else VERTICAL_ARM)
     inflate(f, f.at.axle, 2, LEVER_ARM_STEP)
     inflate(f, f.at.mounting, 2, 0.3 * TILT_STEP)
     inflate(f, ATT, 3, 0.3 * TILT_STEP)

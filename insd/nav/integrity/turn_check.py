@@ -161,7 +161,7 @@ def compare_course(nav: Nav, span: Span) -> None:
         direction = scale((velocity.real, velocity.imag, 0.0), 1.0 / modulus(velocity))
         add_turning(check.turning, kept, turned, direction)
         if check.turning.angle > MIN_TURN and rests_on(check.search.delays[REACH], MIN_SPANS):
-            _name_fault(nav, clear_delay(check.search, span_s, SPARE_TURN**2, MIN_COHERENCE))
+            _name_fault(nav, span_s)
 
 
 @kernel
@@ -171,7 +171,7 @@ def _unexplained(d: Delay) -> float:
 
 
 @kernel
-def _name_fault(nav: Nav, late_s: float) -> None:
+def _name_fault(nav: Nav, span_s: float) -> None:
     check, delays, usual = nav.turn_check, nav.turn_check.search.delays, REACH
     for k in range(REACH - USUAL_SPANS, REACH + USUAL_SPANS + 1):
         if abs(delays[k].late_s) < USUAL_DELAY_S and _unexplained(delays[k]) < _unexplained(delays[usual]):
@@ -184,5 +184,8 @@ def _name_fault(nav: Nav, late_s: float) -> None:
         check.agrees = gyro_fault(ratio) == Fault.NONE.value if shows_scale else ratio > 0.0
         if not check.agrees:
             distrust(nav, SYSTEM, gyro_fault(ratio), ratio)
-    elif late_s != 0.0 and delays[check.search.best].product.real > 0.0:
+        check.search.clear_s = 0.0
+        return
+    late_s = clear_delay(check.search, span_s, SPARE_TURN**2, MIN_COHERENCE)
+    if late_s != 0.0 and delays[check.search.best].product.real > 0.0:
         distrust(nav, SYSTEM, Fault.CLOCKS_APART.value, late_s)
