@@ -1,6 +1,7 @@
 """What must, and what must not, make the filter start again, and what it may then start from. Simulated."""
 
 import numpy as np
+import pytest
 
 from insd import Aid, Mode
 from insd.sim import Gnss, Magnetometer, Odometer, scenarios
@@ -42,6 +43,17 @@ def test_a_compass_that_never_changes_backs_no_heading_once_it_is_found_frozen()
     run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="handheld")
     found_s = next(event["monotonic_s"] for event in run.events if event["kind"] == "aid_frozen")
     compared(run).between(found_s + 1).assert_honest(names=["heading"])
+
+
+def test_a_step_of_the_fixes_is_followed_even_if_they_come_in_snatches():
+    simulation = simulate(scenarios.car(200), rtk(), Odometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    is_fix = rows["aid"] <= Aid.GNSS_HEADING
+    rows = rows[~(is_fix & during(rows, 80) & (rows["time_s"] % 12 > 2))]
+    move_north(rows, during(rows, 80), 20.0)
+    run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="car")
+    assert run.errors.position_m[run.between(125), 0] == pytest.approx(20.0, abs=2.0)
+    assert run.sigma_m[run.between(86, 95)].min() > 5.0
 
 
 def test_fixes_that_arrive_in_bursts_still_show_the_heading():

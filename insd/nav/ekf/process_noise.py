@@ -40,7 +40,7 @@ CLIPPED_RATE_SHARE = 0.7
 CLIPPED_ACCEL_NOISE = 3.0
 # An unmeasured rate stays the same for about this long.
 CLIPPED_RATE_S = 1.0
-# A bias, or the gyros' noise, of this many times the grade's disproves the grade.
+# A bias of this many of its grade's sigmas disproves the grade. So does gyro noise at its upper bound.
 GRADE_SIGMAS = 6.0
 # One check counts as at most this many times the expected. Beyond this many m/s² lies a crash.
 MAX_RATIO, MAX_ACCELERATION = 5.0, 50.0
@@ -101,7 +101,7 @@ def is_worse_than_grade(nav: Nav, f: Filter) -> bool:
     for i in range(GYRO_BIAS, GYRO_SCALE):
         if abs(f.x[i]) > GRADE_SIGMAS * (nav.tuning.prior_sigma[i] + math.sqrt(f.P[i, i])):
             return True
-    return f.adaptation.gyro_scale > GRADE_SIGMAS**2
+    return f.adaptation.gyro_scale == MAX_SCALE
 
 
 @kernel

@@ -39,7 +39,9 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
     """Decide on the rows in `f.observation`, and return the `Verdict`."""
     status, tuning, now = f.aids[aid], nav.tuning.aids[aid].tuning, nav.time_s
     elapsed = min(now - status.tested_s, 1.0)
-    if now - status.tested_s > silence(nav, aid):
+    # A dispute over the position outlasts a pause, or fixes that come in snatches could never win it.
+    goes_on = aid == Aid.GNSS_POSITION.value and status.tested_s > status.rejected_since_s
+    if now - status.tested_s > silence(nav, aid) and not goes_on:
         status.rejected_since_s = math.inf
     status.tested_s, status.yaw_error = now, f.observation.yaw_error
     has_passed = gate.passes(f, status, tuning) and not _shares_dispute(nav, f, aid)

@@ -151,8 +151,10 @@ def _is_backed(nav: Nav) -> bool:
 
 @kernel
 def _disputed(nav: Nav, aid: int, axis: int) -> float:
-    innovation = abs(nav.bank[0].aids[aid].innovation[axis])
-    return innovation if is_in_dispute(nav, nav.bank[0], aid) and math.isfinite(innovation) else 0.0
+    """An outage settles no dispute."""
+    status = nav.bank[0].aids[aid]
+    innovation, is_open = abs(status.innovation[axis]), status.tested_s > status.rejected_since_s
+    return innovation if is_open and is_trusted(nav, aid) and math.isfinite(innovation) else 0.0
 
 
 @kernel

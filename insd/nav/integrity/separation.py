@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.alignment.yaw_bank import LOST_SIGMA, yaw_between
+from insd.nav.alignment.yaw_bank import yaw_between
 from insd.nav.ekf.bank import Hypothesis, Story, drop, swap_with_leader, turn_between
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.process_noise import has_fine_grade
@@ -192,7 +192,7 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
 @kernel
 def _promote(nav: Nav, k: int) -> int:
     story = nav.bank[k].hypothesis.story
-    if abs(yaw_between(nav.bank[0], nav.bank[k])) > LOST_SIGMA:  # no witness has spoken for that heading
+    if abs(yaw_between(nav.bank[0], nav.bank[k])) > 0.5 * math.pi:  # it may have turned round to fit
         nav.alignment.is_confirmed, nav.alignment.forward_s = False, 0.0
     swap_with_leader(nav, k)
     if k > 1:
