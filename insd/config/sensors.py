@@ -126,7 +126,7 @@ class FilterSettings(Section):
     coast_limit_m: float = Field(500.0, gt=0)
     """Once the horizontal sigma passes this without fixes, only the attitude is reported.
 
-    It does not end a run from `[start]` that has a speed sensor, or one with `[platforms]`.
+    It does not end a run from `[start]` in which a speed or rest is fused, or one with `[platforms]`.
     """
     magnetic_year: float = Field(2026.0, ge=1900, le=2200)
     """The date for the magnetic model while the fixes carry none."""

@@ -40,7 +40,7 @@ BIAS_MEMORY_S, MAX_BIAS_GAIN = 2.0, 0.2
 # Innovations that lean one way by this many sigmas show a state that is surer than it is right.
 BIASED_SIGMAS = 1.5
 # A lasting error's variance is overstated, to give it less weight. This share of it does not widen the gate.
-OVERSTATED = 0.8
+OVERSTATED = 0.5
 
 
 class AidStatus(Struct):
