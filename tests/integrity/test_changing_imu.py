@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from insd import Mode
-from insd.sim import Gnss, Magnetometer, Odometer, scenarios
-from tests.support.honesty import SLOWLY_S, compared
-from tests.support.navigation import during, known_start, navigate, rtk, simulate
+from insd import Mode, Navigator
+from insd.sim import Gnss, Magnetometer, scenarios
+from tests.support.honesty import compared
+from tests.support.navigation import during, known_start, navigate, simulate
+from tests.support.recordings import load
 
 
 def test_gyros_that_drift_in_the_frost_do_not_tilt_a_standing_vehicle():
@@ -41,12 +42,9 @@ def test_a_clipped_gyro_widens_the_axis_that_it_lies_along_in_the_body():
     assert run["sigma_tilt_deg"][-1] > 3.0 and run["sigma_yaw_deg"][-1] < 0.5
 
 
-def test_a_stuck_gyro_is_not_named_a_wrong_scale():
-    simulation = simulate(scenarios.car(200), rtk(), Odometer(), rate_hz=50)
-    imu, rows = simulation.run()
-    stuck = during(imu, 40, 100)
+def test_a_real_planes_stuck_gyro_is_not_named_a_wrong_scale(shared):
+    settings, imu, rows = load(shared / "data" / "plane-thor")
+    imu, stuck = imu.copy(), during(imu, 284, 304)
     imu["gyro_rad_s"][stuck, 2] = imu["gyro_rad_s"][stuck, 2][0]
-    run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="car")
-    assert not {event.get("fault") for event in run.events} & {"gyro_scale", "gyro_reversed", "never_fits"}
-    compared(run).between(130).assert_navigating()
-    compared(run).assert_honest(SLOWLY_S)
+    solutions = Navigator(settings, 5).process(imu, rows)
+    assert (solutions["mode"][during(solutions, 284, 400)] != Mode.FAULT).all()

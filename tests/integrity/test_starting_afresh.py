@@ -16,6 +16,7 @@ def test_a_frozen_fix_does_not_start_a_new_filter():
         held = during(rows, 60, aid=aid)
         rows["value"][held] = rows["value"][held][0]
     run = navigate(simulation, (imu, rows), rate_hz=5, filter={"coast_limit_m": 20.0})
+    assert [jump["cause"] for jump in run.jumps(60)].count("first_fix") == 0
     assert run.modes(150) == {Mode.ATTITUDE}
     compared(run).assert_honest()
 
