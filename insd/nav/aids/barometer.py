@@ -29,8 +29,12 @@ from insd_jit.structs import Struct
 if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
 
-# Layers of air differ in temperature: m of offset per √m climbed.
-CLIMB_WALK = 0.1
+# Layers of air differ in temperature: m of offset per √m climbed. The airflow changes too, so it is twice
+# that at this speed.
+CLIMB_WALK, FLYING_MPS = 0.1, 20.0
+# Of the dynamic pressure, which gusts and attitude change.
+DYNAMIC_NOISE_SHARE = 0.05
+
 # Fitted: how long the airflow's passing error lasts, its size at rest, and its share of the dynamic pressure.
 PASSING_S, PASSING_M, PASSING_SHARE = 3.0, 0.4, 0.1
 # The height climbed follows the readings this slowly, and the filter's climb rate meanwhile.
@@ -65,7 +69,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         baro.climbed += climb + lead * min(elapsed / CLIMBED_S, 1.0)
     age(f, f.at.baro_scale, math.exp((baro.time_s - nav.time_s) / SCALE_S), SCALE_SIGMA**2)
     baro.time_s = nav.time_s
-    inflate(f, f.at.baro_offset, 1, CLIMB_WALK * math.sqrt(abs(climb)))
+    inflate(f, f.at.baro_offset, 1, CLIMB_WALK * (1.0 + speed / FLYING_MPS) * math.sqrt(abs(climb)))
     head = speed * speed / (2.0 * STANDARD_GRAVITY)
     age(f, f.at.baro_error, math.exp(-elapsed / PASSING_S), PASSING_M**2 + (PASSING_SHARE * head) ** 2)
 
@@ -78,7 +82,7 @@ def observe(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     reading, climbed = pressure_height(m.value[0]), f.barometer.climbed
     error = f.x[f.at.baro_offset] + f.x[f.at.baro_scale] * climbed + f.x[f.at.baro_dynamic] * head
     error += f.x[f.at.baro_error]
-    variance = nav.tuning.aids[Aid.BAROMETER.value].tuning.sigma ** 2
+    variance = nav.tuning.aids[Aid.BAROMETER.value].tuning.sigma ** 2 + (DYNAMIC_NOISE_SHARE * head) ** 2
     row = f.observation.rows[new_row(f, reading - vertical(past.position_e)[2] - error, variance)]
     jacobian.add_position(row, past, ZERO, up_e)
     row.h[f.at.baro_offset] = row.h[f.at.baro_error] = 1.0
