@@ -19,7 +19,7 @@ from insd.nav.imu.calibration import calibrate_imu, remove_size_effect
 from insd.nav.imu.health import FROZEN, NOT_FINITE, inspect, lost_time
 from insd.nav.imu.stationarity import TICK_S, watch
 from insd.nav.imu.strapdown import in_turning_axes, integrate
-from insd.nav.integrity import fix_check, jumps, quality, supervisor
+from insd.nav.integrity import jumps, quality, supervisor, wiring_check
 from insd.nav.integrity.motion_state import is_parked
 from insd.nav.integrity.trust import forgive_all
 from insd.nav.integrity.turn_check import follow_gyros
@@ -114,7 +114,7 @@ def _take_sample(nav: Nav, sample: Sample) -> bool:
     if lost > MAX_GAP_S and nav.filters > 0:
         fall_back_to_ahrs(nav, False)
         forgive_all(nav)
-        fix_check.forget_wiring(nav.fix_check)
+        wiring_check.forget_wiring(nav.wiring_check)
         nav.supervisor.failures = 0.0
         events.announce_jump(nav, Cause.ATTITUDE_LOST.value, -1, UNKNOWN, UNKNOWN, UNKNOWN)
     _note_synchronisation(nav, sample.flags & SYNCHRONISED != 0)

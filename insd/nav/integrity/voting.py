@@ -12,7 +12,7 @@ from insd.nav.alignment.confirmation import CONTRADICTING_ANGLE
 from insd.nav.ekf.state import CORE
 from insd.nav.fusion.gate import Verdict
 from insd.nav.fusion.jacobian import has_fixes
-from insd.nav.integrity import fix_check, separation
+from insd.nav.integrity import separation, wiring_check
 from insd.nav.integrity.separation import TRIAL_S
 from insd.nav.integrity.trust import MISFIT_RATE, Fault, distrust, earn, is_trusted
 from insd.nav.records import Aid, Measurement
@@ -36,7 +36,7 @@ def vote(nav: Nav, m: Measurement, elapsed: float) -> None:
     status, tuning = f.aids[aid], nav.tuning.aids[aid].tuning
     if aid == Aid.GNSS_POSITION.value or aid == Aid.POSITION.value or tuning.needs_rest:
         return
-    if aid == Aid.GNSS_VELOCITY.value and fix_check.is_miswired(nav):
+    if aid == Aid.GNSS_VELOCITY.value and wiring_check.is_miswired(nav):
         return
     if _misses_probation(nav, f, aid):
         earn(nav, aid, -MISFIT_RATE * elapsed)
