@@ -34,9 +34,20 @@ def build(jobs: Sequence[Job], progress: Progress | None = None) -> None:
         report(done / len(missing))
     # A job that no worker could do, or that a full disk left unsaved, is done here.
     for count, job in enumerate(missing, 1):
-        job()
+        _in_large_frame(job)
         if count > done:
             report(count / len(missing))
+
+
+def _in_large_frame(job: Job) -> None:
+    """CPython keeps its frames in blocks of 16 kB, and maps and unmaps one whenever a call crosses an edge.
+
+    A compile would do that some 400,000 times. This frame takes half of a block of 1 MB, which leaves room.
+    """
+    job()
+
+
+_in_large_frame.__code__ = _in_large_frame.__code__.replace(co_stacksize=1 << 16)
 
 
 class _NotCached(BaseException):
@@ -129,7 +140,7 @@ def _work(jobs: Sequence[Job], queue: int, deliver: int, results: int) -> NoRetu
         gc.disable()
         gc.freeze()
         while taken := os.read(queue, 1):
-            jobs[taken[0]]()
+            _in_large_frame(jobs[taken[0]])
             os.write(deliver, taken)
             gc.collect()
             gc.freeze()
