@@ -75,20 +75,26 @@ def _try_out(options: dict[str, Any]) -> None:
     """Compile and run an entry point, a unit and a kernel."""
     from insd_jit.calls import declare
     from insd_jit.pipeline import EntryCompiler
+    from insd_jit.structs import Array3x3, Struct
     from insd_jit.units import Unit
+
+    class Trial(Struct):
+        grid: Array3x3
 
     @register_jitable(**options)
     def inner(x: float) -> float:
         return 2.0 * x
 
-    def outer(x: float) -> float:
-        return inner(x) + 1.0
+    def outer(trial: Trial, row: int) -> float:
+        trial.grid[row, 1] = inner(3.0)
+        return trial.grid[2][1] + 1.0
 
-    unit = Unit(outer)
+    unit, trials = Unit(outer), Trial.new()
     stub = unit.stub
     declare(unit)
     unit.bind(_object_code(unit, options))
-    if numba.njit(lambda x: stub(x) + inner(x), pipeline_class=EntryCompiler)(3.0) != 13.0:
+    result = numba.njit(lambda given: stub(given[0], -1) + inner(3.0), pipeline_class=EntryCompiler)(trials)
+    if (result, trials["grid"][0, 2, 1]) != (13.0, 6.0):
         raise ArithmeticError("a trial kernel gave a wrong result")
 
 
