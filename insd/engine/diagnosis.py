@@ -44,8 +44,11 @@ _AID = {
     Fault.DISAGREES: "{1} is contradicted by the other sensors",
     Fault.ZERO: "{1} reads zero while the vehicle moves",
     Fault.REVERSED: "{1} has its sign reversed",
-    Fault.SCALE: "{1} reads {0:.2g} times the speed",
+    Fault.SCALE: "{1} reads {ratio:g} times the speed",
     Fault.SWAPPED: "{1} has north and east swapped",
+    Fault.NORTH_REVERSED: "{1} has the sign of its north part reversed",
+    Fault.EAST_REVERSED: "{1} has the sign of its east part reversed",
+    Fault.OTHER_AXES: "{1}'s axes are not the gyros'",
     Fault.CLIMB_REVERSED: "{1} has the sign of its climb rate reversed",
     Fault.TURNED: "{1} is {0:.0f}° off the heading",
     Fault.FROZEN: "{1} is frozen: it repeats one value while the vehicle moves",
@@ -55,18 +58,22 @@ _SWAPPED_ANTENNAS = (
     "Exchange their cables, or reverse `baseline_m` under `[gnss]`.",
 )
 HALF_TURN_DEG = 150.0
-_INSPECTED = (Fault.GYRO_REVERSED, Fault.GYRO_SCALE, Fault.CLOCKS_APART, Fault.NEVER_FITS)
+# A whole log shows more of these than the navigator can: which axis, which unit, or the mounting.
+_INSPECTED = (Fault.LEVER_ARM, Fault.GYRO_REVERSED, Fault.GYRO_SCALE, Fault.CLOCKS_APART, Fault.NEVER_FITS)
+_INSPECTED_AIDS = (Aid.GNSS_VELOCITY, Aid.MAGNETOMETER, Aid.NO_SIDESLIP)
+TRY_INSPECT = "Run `insd inspect` on a log: it looks for the settings that mend this."
 
 
 def describe_fault(fault: int, aid: int, amount: float) -> dict[str, Any]:
     """`aid` is no aid's number for a fault of the IMU or of the installation."""
     kind, source = Fault(fault), Aid(aid) if 0 <= aid < AID_COUNT else None
     cause, remedy = cause_and_remedy(kind, amount, source)
+    is_inspected = kind in _INSPECTED or (source in _INSPECTED_AIDS and kind != Fault.FROZEN)
     return {
         "fault": kind.name.lower(),
         "aid": None if source is None else AIDS[source].name,
         "cause": cause,
-        "remedy": f"{remedy} `insd inspect` tests a log." if kind in _INSPECTED else remedy,
+        "remedy": f"{remedy} {TRY_INSPECT}" if is_inspected else remedy,
     }
 
 
@@ -78,4 +85,4 @@ def cause_and_remedy(fault: Fault, amount: float = 0.0, aid: Aid | None = None) 
         return cause.format(shown, late="late" if amount > 0 else "early"), remedy
     if aid == Aid.GNSS_HEADING and fault == Fault.TURNED and size > HALF_TURN_DEG:
         return _SWAPPED_ANTENNAS
-    return _AID[fault].format(size, AIDS[aid].subject), AIDS[aid].remedy
+    return _AID[fault].format(size, AIDS[aid].subject, ratio=float(f"{size:.2g}")), AIDS[aid].remedy

@@ -45,7 +45,7 @@ from insd.nav.integrity.quality import Uncertainty
 from insd.nav.integrity.supervisor import Supervisor
 from insd.nav.integrity.trust import SUBJECTS, Trust
 from insd.nav.integrity.turn_check import TurnCheck
-from insd.nav.integrity.wiring_check import WiringCheck
+from insd.nav.integrity.velocity_fit import VelocityFit
 from insd.nav.output.solution import Output
 from insd.nav.platforms.state import Platforms
 from insd.nav.ranging.lead import Lead
@@ -117,7 +117,7 @@ class Nav(Struct):
     motion: MotionState
     yaw_estimator: YawEstimator
     fix_check: FixCheck
-    wiring_check: WiringCheck
+    wiring_check: VelocityFit
     turn_check: TurnCheck
     field_check: FieldCheck
     height_check: HeightCheck

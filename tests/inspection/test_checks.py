@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 
 import insd
 from insd.analysis.inspection import Excerpt, inspect, mistakes
+from insd.analysis.inspection.doppler import gnss_track
+from insd.analysis.inspection.track import in_order
 from insd.config.axes import ALL_AXES, axes_matrix
 from insd.engine.diagnosis import describe_fault
 from insd.logs.corrections import corrected_batches
@@ -144,6 +146,14 @@ def _swap_velocity(imu, measurements):
     measurements["value"][is_velocity] = measurements["value"][is_velocity][:, [1, 0, 2]]
 
 
+def _reverse_east(imu, measurements):
+    measurements["value"][measurements["aid"] == Aid.GNSS_VELOCITY, 1] *= -1
+
+
+def _overturn_compass(imu, measurements):
+    measurements["value"][measurements["aid"] == Aid.MAGNETOMETER] *= [1, -1, -1]
+
+
 @pytest.mark.parametrize(
     ("harm", "fault", "aid", "amount"),
     [
@@ -151,6 +161,8 @@ def _swap_velocity(imu, measurements):
         (_halve_gyro, Fault.GYRO_SCALE, SYSTEM, 0.5),
         (lambda imu, rows: delay(rows, -6), Fault.CLOCKS_APART, SYSTEM, -6),
         (_swap_velocity, Fault.SWAPPED, Aid.GNSS_VELOCITY, 0),
+        (_reverse_east, Fault.EAST_REVERSED, Aid.GNSS_VELOCITY, 0),
+        (_overturn_compass, Fault.OTHER_AXES, Aid.MAGNETOMETER, 0),
     ],
 )
 def test_a_fault_that_the_navigator_names_has_the_same_words(simulated, harm, fault, aid, amount):
@@ -158,6 +170,7 @@ def test_a_fault_that_the_navigator_names_has_the_same_words(simulated, harm, fa
     (mistake,), named = mistakes(inspect(*simulated, CAR), CAR), describe_fault(fault, aid, amount)
     assert mistake.title.lower() == named["cause"].lower() and ("early" in mistake.title) == (amount < 0)
     assert mistake.remedy and named["remedy"].startswith(mistake.remedy)
+    assert "`insd inspect`" in named["remedy"]
 
 
 def test_a_mirrored_axis_is_called_left_handed(simulated):
@@ -183,6 +196,33 @@ def test_a_gyro_is_checked_against_gravity_where_there_is_no_fix(recording):
     imu, measurements, settings = recording("ahrs-broad-slow-rotation")
     imu["gyro_rad_s"] *= [-57.29578, 57.29578, 57.29578]
     assert proposed(imu, measurements, settings) == {"gyro_axes": "-x, y, z", "gyro_scale": 0.0174533}
+
+
+@pytest.mark.parametrize(
+    ("factor", "mend"),
+    [
+        ([1, 1, -1], {"gyro_axes": "x, y, -z"}),
+        ([-1, 1, 1], {"gyro_axes": "-x, y, z"}),
+        (0.5, {"gyro_scale": 2}),
+        (57.29578, {"gyro_scale": 0.0174533}),
+        (1, {}),
+    ],
+)
+def test_a_multirotor_s_gyro_is_checked_against_the_field_where_there_is_no_fix(recording, factor, mend):
+    imu, measurements, settings = recording("uav-quad-arducopter")
+    field = measurements[measurements["aid"] == Aid.MAGNETOMETER]
+    imu["gyro_rad_s"] *= factor
+    field["value"] += [80, -120, 40]  # hard iron
+    assert proposed(imu, field, settings) == mend
+
+
+@pytest.mark.parametrize("name", ["phone-walk", "motorbike-iphone"])
+@pytest.mark.parametrize(("gains", "fault"), [([-1, 1, 1], Fault.NORTH_REVERSED), (100, Fault.SCALE)])
+def test_a_phone_s_glitches_and_gaps_do_not_hide_a_wrong_velocity(recording, name, gains, fault):
+    _, measurements, _ = recording(name)
+    measurements["value"][measurements["aid"] == Aid.GNSS_VELOCITY] *= gains
+    _, found = gnss_track(*(in_order(measurements, aid) for aid in (Aid.GNSS_POSITION, Aid.GNSS_VELOCITY)))
+    assert found.fault == fault
 
 
 def test_the_lever_arm_of_an_rtk_drive_is_found():

@@ -46,6 +46,13 @@ def test_a_wrong_compass_never_stops_the_solution(compass):
     assert Mode.FAULT not in run.modes(0) and run.modes(150) == {Mode.NAVIGATING}
 
 
+def test_a_compass_in_other_axes_is_named_once_and_left_out():
+    run = fly(distortion=[[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+    (named,) = run.status["faults"]
+    assert (named["aid"], named["fault"]) == ("magnetometer", "other_axes")
+    assert [event.get("fault") for event in run.events].count("other_axes") == 1
+
+
 @pytest.mark.parametrize(("gain", "faults"), [(1.0, []), (0.5, ["gyro_scale"])])
 def test_a_planes_circles_show_the_gyros_scale_even_in_a_gale(gain, faults):
     simulation = simulate(scenarios.plane(240, wind_mps=(10.0, -10.0, 0.0)), Gnss(), Airspeed(), rate_hz=50)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from insd.analysis.inspection.compass import Field, field_windows, find_compass_axes
+from insd.analysis.inspection.compass import compass_axes, explain_field
 from insd.analysis.inspection.doppler import gnss_track
 from insd.analysis.inspection.evidence import MIN_WINDOWS, SURE
 from insd.analysis.inspection.excerpt import Excerpt
@@ -42,9 +42,8 @@ def inspect_excerpt(excerpt: Excerpt, settings: Settings) -> Inspection:
     timed = track.earlier(clock.offset_s) if clock and clock.confidence >= SURE else None
     if timed is None:
         verdict = against_gravity(as_read, settings.vehicle)
-    compass = None
-    if field := field_windows(as_read, in_order(measurements, Aid.MAGNETOMETER), settings.mag):
-        verdict, compass = _with_compass(verdict, as_read, field, _earth_field_n(fixes, settings))
+    readings = in_order(measurements, Aid.MAGNETOMETER)
+    verdict, compass = _with_compass(verdict, as_read, readings, _earth_field_n(fixes, settings), settings)
 
     motion = verdict.reading.of(as_read)
     wheels = wheel_track(in_order(measurements, Aid.ODOMETER))
@@ -59,15 +58,14 @@ def inspect_excerpt(excerpt: Excerpt, settings: Settings) -> Inspection:
 
 
 def _with_compass(
-    verdict: Verdict, motion: Motion, field: Field, earth_field_n: np.ndarray | None
-) -> tuple[Verdict, CompassAxes]:
+    verdict: Verdict, as_read: Motion, readings: np.ndarray, earth_n: np.ndarray | None, settings: Settings
+) -> tuple[Verdict, CompassAxes | None]:
+    motion = verdict.reading.of(as_read)
+    if not (field := explain_field(motion, readings, settings.mag)):
+        return verdict, None
     # Without the accelerometer's sign, down is not known, and so neither is the dip.
-    if not verdict.axes or verdict.axes.accel_confidence < SURE:
-        earth_field_n = None
-    compass = find_compass_axes(verdict.reading.of(motion), field, earth_field_n)
-    if compass.confidence >= SURE and not (verdict.gyro_scale and verdict.gyro_scale.confidence >= SURE):
-        verdict = against_field(verdict, motion, field, compass.axes)
-    return verdict, compass
+    knows_down = verdict.axes and verdict.axes.accel_confidence >= SURE
+    return against_field(verdict, field), compass_axes(field, motion, earth_n if knows_down else None)
 
 
 def _earth_field_n(fixes: np.ndarray, settings: Settings) -> np.ndarray | None:

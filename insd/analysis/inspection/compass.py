@@ -1,76 +1,88 @@
-"""The magnetometer's axes: the gyro against the turning of the magnetic field."""
+"""The gyro against the turning of the magnetic field over a whole log, by the navigator's field fit.
+
+A log allows more than the navigator can afford: the hard iron is fitted, and a disturbed window counts less.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from insd.analysis.inspection.evidence import MIN_WINDOWS, SURE, lead, robust_fit, simplest
+from insd.analysis.inspection.evidence import MIN_WINDOWS, SURE, lead
+from insd.analysis.inspection.field_windows import FieldWindows, field_windows
 from insd.analysis.inspection.motion import Motion, unit
 from insd.analysis.inspection.results import CompassAxes
-from insd.analysis.inspection.track import Track
-from insd.config.axes import ALL_AXES, AS_GIVEN, axes_matrix, axes_text
+from insd.config.axes import AS_GIVEN, axes_text
 from insd.config.calibration import MagSettings
+from insd.nav.integrity.field_fit import ROTATION_COUNT, ROTATIONS, explain
+from insd.nav.integrity.trust import Fault
 
-NOISE_UT = 0.3
+# Fast turns need a short time to add like vectors, and slow ones a long one to rise above the noise.
+BASES_S = (0.15, 0.4, 1.2, 3.0)
+# Far less than the navigator asks, since the windows' vote must bear the explanation out as well.
+ODDS = 1.1
+# With any hard iron allowed, slight turns fit their mirror image nearly as well. So that needs a margin.
+MIRROR_MARGIN = np.log(2.0)
 # Nearer the magnetic equator, the dip does not show which way up the field is.
 CLEAR_DIP_DEG = 20.0
 MAX_DIP_SINE_ERROR = 0.3
-
-_ROTATIONS = [axes for axes in ALL_AXES if np.linalg.det(axes_matrix(axes)) > 0]
-
-
-class Field(NamedTuple):
-    """Calibrated readings, by window."""
-
-    times_s: np.ndarray
-    values_ut: np.ndarray
-
-    def misfits(self, motion: Motion, axes: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each window's misfit, and the hard iron that is left."""
-        return _fit(motion.middles(self.times_s, motion.attitude), self.values_ut @ axes_matrix(axes).T)
+_ROBUST_PASSES = 3
 
 
-def field_windows(motion: Motion, readings: np.ndarray, settings: MagSettings) -> Field | None:
-    readings = readings[np.isfinite(readings["value"]).all(axis=1)]
-    if not len(readings):
-        return None
-    start_s, end_s = np.clip(readings["time_s"][[0, -1]], *motion.time_s[[0, -1]])
-    windows_s = Track.standing(start_s, end_s).times_s
-    nearest = readings[readings["time_s"].searchsorted(windows_s)]
-    nearest = nearest[motion.covers(nearest["time_s"]) & (nearest["time_s"] - windows_s < 1).all(axis=1)]
-    values_ut = (nearest["value"] - settings.hard_iron_ut) @ np.transpose(settings.soft_iron)
-    return Field(nearest["time_s"], values_ut) if len(nearest) >= MIN_WINDOWS else None
+class Explanation(NamedTuple):
+    """What `explain` gives, and its confidences."""
 
+    windows: FieldWindows
+    fault: int
+    rotation: int
+    gain: float
 
-def find_compass_axes(motion: Motion, field: Field, earth_field_n: np.ndarray | None) -> CompassAxes:
-    """With the right axes and hard iron, the field stands still once the gyro's turns are taken out."""
-    fits = {axes: field.misfits(motion, axes) for axes in _ROTATIONS}
-    misfits = {axes: misfit for axes, (misfit, _) in fits.items()}
-    axes = simplest(misfits)
-    rivals = [misfits[other] for other in misfits if other != axes]
-    if axes != AS_GIVEN:
+    def axes_confidence(self) -> float:
+        rivals = [(k, self.gain) for k in range(1, ROTATION_COUNT)]
         # A field that the gyro does not explain either way is disturbed, whatever its axes.
-        rivals = [misfits[AS_GIVEN], np.log(np.var(field.values_ut, axis=1).mean(axis=1) + NOISE_UT**2)]
-    confidence = min(lead(misfits[axes], rival) for rival in rivals)
-    values_ut, down = field.values_ut @ axes_matrix(axes).T, motion.middles(field.times_s, motion.down)
-    if earth_field_n is not None and _is_reversed(values_ut, fits[axes][1], down, earth_field_n):
-        axes = axes_text(-axes_matrix(axes))
-    return CompassAxes(axes if confidence >= SURE else AS_GIVEN, confidence)
+        return self._lead_over([(0, self.gain), (0, 0.0)] if self.rotation else rivals)
+
+    def mirror_confidence(self) -> float:
+        return self._lead_over([(0, 0.0), *((k, -self.gain) for k in range(ROTATION_COUNT))], MIRROR_MARGIN)
+
+    def scale_confidence(self) -> float:
+        gains = {np.sign(self.gain), 2 * self.gain, self.gain / 2} - {self.gain}
+        return self._lead_over([(self.rotation, gain) for gain in gains])
+
+    def misfits(self) -> np.ndarray:
+        return self.windows.misfits(self.rotation, self.gain)
+
+    def _lead_over(self, rivals: list[tuple[int, float]], margin: float = 0.0) -> float:
+        own = np.log(self.misfits()) + margin
+        return min(lead(own, np.log(self.windows.misfits(*rival))) for rival in rivals)
 
 
-def _fit(attitude: np.ndarray, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each window's misfit, and the hard iron."""
-    columns = np.concatenate([attitude, attitude @ field[..., None]], axis=3)
-    columns = (columns - columns.mean(axis=1, keepdims=True)).reshape(len(field), -1, 4)
-    hard_iron, _ = robust_fit(columns[..., :3], columns[..., 3], NOISE_UT)
-    squares = np.mean((columns[..., 3] - columns[..., :3] @ hard_iron) ** 2, axis=1)
-    return np.log(squares + NOISE_UT**2), hard_iron
+def explain_field(motion: Motion, readings: np.ndarray, settings: MagSettings) -> Explanation | None:
+    """Over the base at which the gyro explains the most."""
+    each = (field_windows(motion, readings, settings, base_s) for base_s in BASES_S)
+    found = [_explained(windows) for windows in each if len(windows.weights) >= MIN_WINDOWS]
+    return min(found, key=lambda e: np.mean(np.log(e.misfits() / e.windows.misfits(0, 0.0))), default=None)
 
 
-def _is_reversed(field: np.ndarray, hard_iron: np.ndarray, down: np.ndarray, earth_n: np.ndarray) -> bool:
+def _explained(windows: FieldWindows) -> Explanation:
+    for _ in range(_ROBUST_PASSES):
+        found = Explanation(windows, *explain(windows.table(), ODDS))
+        misfits = found.misfits()
+        windows = windows._replace(weights=1 / (misfits + np.median(misfits)))
+    return found
+
+
+def compass_axes(found: Explanation, motion: Motion, earth_field_n: np.ndarray | None) -> CompassAxes:
+    if found.fault == Fault.GYRO_REVERSED or (confidence := found.axes_confidence()) < SURE:
+        return CompassAxes(AS_GIVEN, 0.0)
+    windows, to_imu = found.windows, ROTATIONS[found.rotation].T
+    fields = windows.field_ut, windows.field_ut - windows.hard_iron(found.rotation, found.gain)
+    down = motion.middles(windows.times_s, motion.down) @ to_imu
+    is_reversed = earth_field_n is not None and all(_is_reversed(f, down, earth_field_n) for f in fields)
+    return CompassAxes(axes_text(-to_imu if is_reversed else to_imu), confidence)
+
+
+def _is_reversed(field: np.ndarray, down: np.ndarray, earth_n: np.ndarray) -> bool:
     """A field and its opposite turn alike. Only the dip tells them apart, and only without much hard iron."""
-    strength = np.linalg.norm(earth_n)
-    if abs(earth_n[2]) < strength * np.sin(np.radians(CLEAR_DIP_DEG)):
-        return False
-    dips = [np.median(np.sum(unit(each) * down, axis=-1)) for each in (field, field - hard_iron)]
-    return bool(np.all(np.abs(np.add(dips, earth_n[2] / strength)) < MAX_DIP_SINE_ERROR))
+    dip_sine = unit(earth_n)[2]
+    is_clear = abs(dip_sine) >= np.sin(np.radians(CLEAR_DIP_DEG))
+    return bool(is_clear and abs(np.median(np.sum(unit(field) * down, -1)) + dip_sine) < MAX_DIP_SINE_ERROR)

@@ -48,7 +48,7 @@ def accel_scale(motion: Motion) -> Scale:
         return Scale(1.0, math.log(2) / spread)
     # What is not as steady as gravity is something else, such as a force with gravity taken off.
     confidence = math.log(2) / spread
-    return Scale(_snapped(factor, ACCEL_FACTORS) if confidence >= SURE else 1.0, confidence)
+    return Scale(snapped(factor, ACCEL_FACTORS) if confidence >= SURE else 1.0, confidence)
 
 
 class Readings:
@@ -80,7 +80,7 @@ class Readings:
         factor = among([1.0, *(2.0 ** np.arange(math.ceil(low), high)).tolist()])
         for step in (2**0.5, 2**0.25, 2**0.125, 2**0.06, 2**0.03):
             factor = among([factor, factor * step, factor / step])
-        scaled, plain = (reading._replace(gyro_factor=f) for f in (_snapped(factor, GYRO_FACTORS), 1.0))
+        scaled, plain = (reading._replace(gyro_factor=f) for f in (snapped(factor, GYRO_FACTORS), 1.0))
         if self.turns(scaled) < SURE:
             # The turns are too slight to measure. If they read as violent ones, they are in degrees.
             is_violent = factor < 0.1 and top_rate(self._motion) > 1.0
@@ -133,6 +133,6 @@ def _mistakes(reading: Reading) -> float:
 _WAYS = sorted((Reading(axes, 1.0, sign) for axes in ALL_AXES for sign in (False, True)), key=_mistakes)
 
 
-def _snapped(factor: float, usual: tuple[float, ...]) -> float:
+def snapped(factor: float, usual: tuple[float, ...]) -> float:
     nearest = min(usual, key=lambda other: abs(math.log(other / factor)))
     return float(nearest) if abs(math.log(nearest / factor)) < SAME_FACTOR else float(f"{factor:.3g}")

@@ -15,7 +15,6 @@ from insd.analysis.inspection.results import Inspection
 from insd.config.axes import AS_GIVEN, axes_matrix, axes_text
 from insd.config.settings import Settings
 from insd.engine.diagnosis import cause_and_remedy
-from insd.nav.aids import AIDS
 from insd.nav.integrity.trust import Fault
 from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.records import Aid
@@ -146,14 +145,10 @@ def _lever_arm(found: Inspection, settings: Settings) -> Mistakes:
 
 def _compass(found: Inspection, settings: Settings) -> Mistakes:
     if (compass := found.compass) and compass.axes != AS_GIVEN:
-        yield Mistake(
-            "compass",
-            "The magnetometer's axes are not the IMU's",
-            f"The field turns as the gyro says only if its axes are read as {compass.axes}.",
-            "log",
-            {"mag_axes": _after(settings.log.mag_axes, compass.axes)},
-            AIDS[Aid.MAGNETOMETER].remedy,
-        )
+        title, remedy = _named(Fault.OTHER_AXES, aid=Aid.MAGNETOMETER)
+        evidence = f"The field turns as the gyro says only if its axes are read as {compass.axes}."
+        values = {"mag_axes": _after(settings.log.mag_axes, compass.axes)}
+        yield Mistake("compass", title, evidence, "log", values, remedy)
 
 
 def _doppler(found: Inspection, settings: Settings) -> Mistakes:

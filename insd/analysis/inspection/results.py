@@ -9,8 +9,7 @@ from insd.nav.integrity.trust import Fault
 @dataclass(frozen=True)
 class DopplerCheck:
     fault: Fault
-    lag_s: float  # behind the positions
-    confidence: float
+    lag_s: float = 0.0  # behind the positions
     ratio: float = 1.0  # to the speed that the positions show
 
 

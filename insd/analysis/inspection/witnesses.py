@@ -1,17 +1,21 @@
 """Which sensor to check the IMU against, and when to believe the outcome."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from insd.analysis.inspection.clock import find_offset, likely_offsets
-from insd.analysis.inspection.compass import Field
+from insd.analysis.inspection.compass import Explanation
 from insd.analysis.inspection.evidence import MIN_LOG_IMPROVEMENT, MIN_WINDOWS, SURE
-from insd.analysis.inspection.inertial import DEGREE, Reading, Readings, top_rate
+from insd.analysis.inspection.inertial import DEGREE, GYRO_FACTORS, Reading, Readings, snapped, top_rate
 from insd.analysis.inspection.misfits import course_misfits, force_misfits
 from insd.analysis.inspection.motion import Motion
 from insd.analysis.inspection.results import AxesCheck, ClockOffset, Scale
 from insd.analysis.inspection.track import Track
+from insd.config.axes import AS_GIVEN, axes_matrix, axes_text
+from insd.nav.integrity.field_fit import ROTATIONS
+from insd.nav.integrity.turn_check import gyro_fault
 
 FOLLOWS_ITS_COURSE = ("car", "rover", "handheld", "boat", "generic")
 # Any other vehicle leans into its accelerations, so that gravity does not seem to turn.
@@ -93,12 +97,36 @@ def against_gravity(motion: Motion, vehicle: str) -> Verdict:
     return Verdict()
 
 
-def against_field(verdict: Verdict, motion: Motion, field: Field, axes: str) -> Verdict:
-    """For the gyro's scale alone. If the two disagree on an axis, either may be wrong."""
-    readings = Readings(motion, lambda corrected: np.array([field.misfits(corrected, axes)[0]] * 2))
-    return _with_finer_scale(verdict, readings, ROUGHLY_WRONG_FACTOR)
+def against_field(verdict: Verdict, field: Explanation) -> Verdict:
+    """Adds what the field shows of the gyro, as the verdict reads it, where no other witness could tell."""
+    if field.gain < 0:
+        verdict, confidence = _with_mirrored_gyro(verdict, field)
+    else:
+        confidence = field.axes_confidence()
+    if confidence < SURE or (verdict.gyro_scale and verdict.gyro_scale.confidence >= SURE):
+        return verdict
+    factor = verdict.reading.gyro_factor
+    if gyro_fault(abs(field.gain)):
+        factor = snapped(factor * abs(field.gain), GYRO_FACTORS)
+    scale = Scale(factor, field.scale_confidence())
+    return verdict._replace(gyro_scale=scale) if scale.confidence >= SURE else verdict
 
 
-def _with_finer_scale(verdict: Verdict, readings: Readings, wrong_factor: float = WRONG_FACTOR) -> Verdict:
-    scale = readings.scale_check(readings.with_scale(verdict.reading, wrong_factor))
+def _with_mirrored_gyro(verdict: Verdict, field: Explanation) -> tuple[Verdict, float]:
+    """The compass is taken to lie as the accelerometer does. The confidence is zero if nothing is changed."""
+    known = verdict.axes or AxesCheck(AS_GIVEN, (0.0, 0.0, 0.0), False, 0.0)
+    change, confidence = -ROTATIONS[field.rotation], field.mirror_confidence()
+    is_changed = np.diag(change) < 1
+    if confidence < SURE or np.any(is_changed & np.greater_equal(known.gyro_confidence, SURE)):
+        return verdict, 0.0
+    axes = replace(
+        known,
+        gyro_axes=axes_text(change @ axes_matrix(known.gyro_axes)),
+        gyro_confidence=tuple(np.where(is_changed, confidence, known.gyro_confidence).tolist()),
+    )
+    return verdict._replace(axes=axes), confidence
+
+
+def _with_finer_scale(verdict: Verdict, readings: Readings) -> Verdict:
+    scale = readings.scale_check(readings.with_scale(verdict.reading, WRONG_FACTOR))
     return verdict._replace(gyro_scale=scale) if scale.confidence >= SURE else verdict

@@ -40,6 +40,10 @@ class Fault(IntEnum):
     NEVER_FITS = 14
     # Of an aid that repeats one value. It ends with the first new one, so it needs no probation.
     FROZEN = 15
+    # Of an aid, like the first group.
+    NORTH_REVERSED = 16
+    EAST_REVERSED = 17
+    OTHER_AXES = 18  # than the gyros'
 
 
 # Beside the aids' own numbers: the two subjects of the last two groups.
@@ -79,6 +83,7 @@ def distrust(nav: Nav, subject: int, fault: int, amount: float) -> None:
         trust.since_s = nav.time_s
     trust.owed_s = min(PROBATION_S * RELAPSE_FACTOR ** (trust.relapses - 1.0), MAX_PROBATION_S)
     is_vague = fault == Fault.DISAGREES.value or fault == Fault.NEVER_FITS.value
+    is_vague |= fault == Fault.TURNED.value and trust.fault == Fault.OTHER_AXES.value  # a symptom of that
     if fault == trust.fault or (is_vague and trust.fault != Fault.NONE.value):
         trust.amount = trust.amount if is_vague else amount
         return
