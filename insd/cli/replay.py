@@ -23,7 +23,7 @@ def command(
     _check_options(rate, publish, speed)
     from insd.cli._progress import show_progress
     from insd.logs.inputs import open_inputs
-    from insd.logs.navigation import navigate, start_navigator
+    from insd.logs.navigation import navigate, start_navigator, warn_of_faults
     from insd.logs.solutions import open_writer
 
     log = open_inputs(inputs, config)
@@ -45,6 +45,7 @@ def command(
         for solutions in batches:
             if writer:
                 writer.write(solutions)
+    warn_of_faults(log, navigator)
 
 
 def _check_options(rate: float | None, publish: bool, speed: float | None) -> None:

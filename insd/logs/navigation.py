@@ -43,6 +43,12 @@ def navigate(inputs: Inputs, navigator: Navigator, progress: Progress | None = N
     return (navigator.process(*rows) for rows in sampled_batches(inputs, progress))
 
 
+def warn_of_faults(inputs: Inputs, navigator: Navigator) -> None:
+    """Those that the log ends with. A file of solutions does not show their cause."""
+    for fault in navigator.status()["faults"]:
+        log.warning(f"{inputs.paths[0]}: at its end, {fault['cause']}. {fault['remedy']}")
+
+
 def sampled_batches(inputs: Inputs, progress: Progress | None = None) -> Iterator[Rows]:
     """The batches of a log that must hold IMU samples."""
     samples = 0

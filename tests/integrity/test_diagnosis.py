@@ -5,11 +5,13 @@ import pytest
 
 from benchmarks.trial_faults import FAULTS, Harm
 from insd import Aid, Mode
+from insd.cli import replay, smooth
 from insd.daemon.monitor.view import _parts
+from insd.engine.diagnosis import TRY_INSPECT
 from insd.sim import Gnss, Odometer, scenarios
 from tests.support.honesty import compared
 from tests.support.navigation import during, navigate, rtk, simulate
-from tests.support.reports import findings_of
+from tests.support.reports import findings_of, save
 
 BASELINE_M = (1.0, 0.0, 0.0)
 SETTINGS = {"vehicle": "car", "gnss": {"baseline_m": BASELINE_M}}
@@ -51,6 +53,17 @@ def test_a_lasting_fault_is_named_and_left_out_if_the_rest_suffice(name, size, a
         assert run.modes(120) == {Mode.FAULT} and cause in run.status["waiting_for"]
 
 
+@pytest.mark.parametrize(("axis", "fault"), [(0, "north_reversed"), (1, "east_reversed")])
+def test_one_reversed_part_of_the_velocity_is_named_and_left_out(axis, fault):
+    simulation, (imu, rows) = harmed(None)
+    rows["value"][rows["aid"] == Aid.GNSS_VELOCITY, axis] *= -1
+    run = navigate(simulation, (imu, rows), rate_hz=5, **SETTINGS)
+    assert [(named["aid"], named["fault"]) for named in run.status["faults"]] == [("gnss_velocity", fault)]
+    late = compared(run).between(120)
+    late.assert_navigating()
+    late.assert_honest()
+
+
 @pytest.mark.parametrize(("name", "aid"), [("odometer_dead", "odometer"), ("fix_frozen", "gnss_position")])
 def test_a_frozen_source_is_named_for_as_long_as_it_lasts(name, aid):
     run = navigate(*harmed(name, span=(60, 70)), status_at=[68], rate_hz=5, **SETTINGS)
@@ -77,6 +90,27 @@ def test_a_wheel_that_slipped_earns_its_trust_back():
 def test_the_report_blames_the_clocks_and_not_the_mounting(tmp_path):
     titles = [finding.title.lower() for finding in findings_of(tmp_path, harmed("clocks_apart", 18)[1])]
     assert any("clock" in title for title in titles) and not any("mounting" in title for title in titles)
+
+
+def test_the_report_gives_the_setting_that_the_navigator_could_not(tmp_path):
+    findings = findings_of(tmp_path, harmed("gyros_half_scale")[1])
+    assert "`gyro_scale = 2.0`" in findings[0].remedy
+    assert not any(TRY_INSPECT in finding.remedy for finding in findings)
+
+
+def test_the_report_says_so_when_no_setting_mends_a_fault(tmp_path):
+    imu, rows = harmed(None)[1]
+    rows["value"][(rows["aid"] == Aid.GNSS_VELOCITY) & (rows["time_s"] > 140)] = 0.0
+    (finding,) = (f for f in findings_of(tmp_path, (imu, rows)) if "reads zero" in f.title)
+    assert finding.remedy.endswith("`insd inspect` finds no setting that mends it.")
+
+
+@pytest.mark.parametrize(("command", "cause"), [(replay, "sign is reversed"), (smooth, "mode `fault`")])
+def test_a_log_that_ends_in_a_fault_is_sent_to_the_inspection(tmp_path, caplog, command, cause):
+    folder = save(tmp_path / "log", *harmed("gyros_reversed")[1])
+    (config := tmp_path / "insd.toml").write_text('vehicle = "car"')
+    command.command([folder], config, tmp_path / "solution.csv", 1.0)
+    assert cause in caplog.text and "`insd inspect`" in caplog.text
 
 
 def test_the_report_tells_of_a_heading_that_was_lost(tmp_path):

@@ -5,6 +5,7 @@ import json
 from insd.analysis.inspection import Mistake, mistakes
 from insd.analysis.report.findings.wording import Finding
 from insd.analysis.report.run import Run
+from insd.engine.diagnosis import TRY_INSPECT
 
 # A mistake in the IMU's readings or its clock spoils all that the navigator makes of them.
 _SPOILS_EVERYTHING = ("clock", "accel_scale", "gyro_scale", "axes")
@@ -31,7 +32,10 @@ def with_causes(run: Run, findings: list[Finding]) -> list[Finding]:
     symptoms = {subject for check in checks for subject in _SYMPTOMS.get(check, ())}
     if checks.intersection(_SPOILS_EVERYTHING):
         symptoms = {finding.subject for finding in findings if finding.subject}
-    return [*map(_finding, causes), *(finding for finding in findings if finding.subject not in symptoms)]
+    # The navigator's advice to inspect the log has been followed.
+    outcome = "Mend the mistakes above first." if causes else "`insd inspect` finds no setting that mends it."
+    others = [f._replace(remedy=f.remedy.replace(TRY_INSPECT, outcome)) for f in findings]
+    return [*map(_finding, causes), *(finding for finding in others if finding.subject not in symptoms)]
 
 
 def _finding(mistake: Mistake) -> Finding:
