@@ -106,6 +106,17 @@ def test_uneven_intervals_keep_their_increments():
     assert_samples(decode_imu(mip.encode(packets))[0], packets, 1e-5)
 
 
+@pytest.mark.parametrize("encode", ENCODERS)
+@pytest.mark.parametrize(("rate_hz", "start_s"), [(100, 50.0), (1000, 400_000.0)])
+def test_equal_increments_give_equal_rates(encode, rate_hz, start_s):
+    """The navigator knows a frozen or clipped sensor by its exact repeats."""
+    packets = some_packets(200, rate_hz, start_s)
+    for name in ("gyro_rad_s", "accel_mps2"):
+        packets[name] = packets[name][0]
+    rows = decode_imu(encode(packets))[0][1:]
+    assert [len(np.unique(rows[name], axis=0)) for name in ("gyro_rad_s", "accel_mps2")] == [1, 1]
+
+
 def test_a_new_rate_is_followed_after_the_device_resumes():
     before, after = some_packets(10), some_packets(10, rate_hz=200, start_s=50.15)
     data = (

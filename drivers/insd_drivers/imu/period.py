@@ -10,6 +10,8 @@ MAX_PERIOD_S = 1.1
 PAUSE_S = 0.2
 USUAL_RATES_HZ = (10, 20, 25, 40, 50, 80, 100, 125, 200, 250, 400, 500, 800, 1000, 2000)
 ARRIVAL_WINDOW_S = 0.5
+# Steps that differ by less than this share do so by the rounding of their stamps.
+ROUNDING = 1e-6
 
 
 @kernel
@@ -21,7 +23,9 @@ def forget(period: Record) -> None:
 def interval_by_clock(period: Record, stamp_s: float, delta_v_mps: float) -> float:
     """The interval that ends at `stamp_s`, or NaN. `delta_v_mps` is an increment's size, else NaN."""
     step_s = stamp_s - period.stamp_s
-    period.stamp_s = stamp_s
+    # Equal increments must give equal rates, or a frozen or clipped sensor would go unnoticed.
+    step_s = period.step_s if abs(step_s - period.step_s) < ROUNDING * step_s else step_s
+    period.stamp_s, period.step_s = stamp_s, step_s
     if abs(step_s) > PAUSE_S + 3 * period.period_s:
         period.period_s = math.nan
         return math.nan

@@ -47,7 +47,8 @@ PERIOD = np.dtype(
         ("period_s", "f8"),
         ("averaged", "i8"),
         ("stamp_s", "f8"),  # of the previous sample
-        ("force_mps2", "f8"),  # its size
+        ("step_s", "f8"),  # from the stamp before that
+        ("force_mps2", "f8"),  # the size of that sample
         ("odd_step_s", "f8"),  # a step that does not fit the period
         ("odd_steps", "i8"),  # how many like it came in a row
         ("first_arrival_s", "f8"),  # of a run of samples that have no device time
