@@ -36,6 +36,8 @@ def with_geoid(measurements: np.ndarray) -> np.ndarray:
     lacking = positions[np.isnan(measurements["geoid_m"][positions])] if len(positions) else positions
     if len(lacking):
         # Copying bytes is several times faster than copying structured rows.
-        measurements = np.frombuffer(bytearray(measurements.tobytes()), MEASUREMENT)
+        measurements = np.frombuffer(
+            bytearray(np.ascontiguousarray(measurements).view(np.uint8)), MEASUREMENT
+        )
         measurements["geoid_m"][lacking] = geoid_heights_m(*measurements["value"][lacking, :2].T)
     return measurements

@@ -30,11 +30,13 @@ from insd.nav.platforms.state import place, running_filters
 from insd.nav.ranging import lead
 from insd.nav.records import COMPENSATED, SYNCHRONISED, Aid, Sample
 from insd_jit import entry_point, kernel, unit
+from insd_jit.prefetching import prefetch
 
 # A gap is crossed in steps of half a tick. After the longest, nothing of the attitude is left.
 GAP_STEP_S, MAX_GAP_S = 0.5 * TICK_S, 30.0
 # A PPS pulse is far better than this, but a sample's own instant is not.
 SYNCHRONISED_SIGMA_S = 1e-4
+PREFETCHED_ROWS = 4
 
 
 @entry_point()
@@ -64,11 +66,14 @@ def run(
         ):
             if lead.meets_raw(nav, measurements[taken]):
                 return index, taken, written
+            prefetch(measurements, taken + PREFETCHED_ROWS)
             validation.receive(nav, measurements[taken])
             taken += 1
+        prefetch(imu, index + PREFETCHED_ROWS)
         if index < len(imu) and _take_sample(nav, imu[index]) and _output_is_due(nav):
             solution.write(nav, load(nav.gyro_b), load(nav.accel_b), solutions[written])
             written += 1
+            prefetch(solutions, written + 1)
     return len(imu), taken, written
 
 

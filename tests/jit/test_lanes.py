@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from insd_jit.lanes import load_lanes, mirror_block, store_lanes, sum_lanes, zero_lanes
+from insd_jit.prefetching import prefetch
 from insd_jit.structs import Array3, Struct
 
 
@@ -43,3 +44,12 @@ def test_large_arrays_start_on_a_cache_line_however_they_are_nested():
 
     for records in [Outer.new() for _ in range(5)]:
         assert [matrix.ctypes.data % 64 for matrix in records["parts"]["matrix"][0]] == [0, 0, 0]
+
+
+def test_a_prefetch_far_past_the_end_touches_nothing():
+    def total(rows):
+        for index in (0, len(rows), 1 << 40):
+            prefetch(rows, index)
+        return rows.sum()
+
+    assert numba.njit(total)(np.ones((3, 20))) == total(np.ones((3, 20))) == 60.0

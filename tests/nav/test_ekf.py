@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from insd.engine.known_start import KnownStart
 from insd.engine.navigator import Navigator
-from insd.nav.ekf import propagation, update
+from insd.nav.ekf import covariance, propagation, update
 from insd.nav.ekf.state import ACCEL_BIAS, ACCEL_SCALE, ATT, CORE, MOTION, POS, STRIDE, VEL
 from insd.nav.fusion import gate
 from insd.nav.imu import strapdown
@@ -162,3 +162,18 @@ def test_a_scale_at_its_limit_takes_the_bias_back_with_it():
     f.x[scale], f.error[bias], f.error[scale] = f.max_scale_error[1], 0.098, 0.01
     update.feed_back(f)
     assert (f.x[bias], f.x[scale]) == pytest.approx((0.0, f.max_scale_error[1]))
+
+
+def test_the_steps_of_three_states_at_once_are_the_matrix_products():
+    f = started()._nav.bank[0]
+    n, numbers = f.states, (0.9, -0.5, 0.2)
+    root = np.random.default_rng(0).normal(size=(n, n))
+    f.P[:n, :n] = root @ root.T
+    coupled, aged, added = np.eye(n), np.eye(n), np.zeros(n)
+    coupled[POS : POS + 3, CORE], added[VEL:POS] = numbers, (1.0, 2.0, 3.0)
+    aged[VEL:POS, VEL:POS] = np.diag(numbers)
+    covariance.couple_vector(f, POS, CORE, numbers)
+    covariance.gauss_markov_vector_step(f, VEL, numbers, (1.0, 2.0, 3.0))
+    moved = aged @ coupled @ root
+    assert f.P[:n, :n] == pytest.approx(moved @ moved.T + np.diag(added))
+    assert np.array_equal(f.P, f.P.T)

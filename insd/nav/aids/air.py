@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from insd.nav.ekf.blocks import Block, Prior
 from insd.nav.ekf.covariance import inflate
-from insd.nav.ekf.gauss_markov import Size, age, learn_size
+from insd.nav.ekf.gauss_markov import Size, age_vector, learn_size
 from insd.nav.ekf.state import Row
 from insd.nav.fusion import jacobian
 from insd.nav.fusion.jacobian import has_fixes
@@ -67,8 +67,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         learn_size(f, air.roughness, f.at.gust, usual, min(elapsed, 1.0), ROUGHNESS_REACH)
     speed = norm(air_velocity(f, past))
     retained = math.exp(-elapsed * (1.0 / GUST_S + speed / GUST_M))
-    for axis in range(3):
-        age(f, f.at.gust + axis, retained, air.roughness.factor * usual)
+    age_vector(f, f.at.gust, retained, scale((1.0, 1.0, 1.0), air.roughness.factor * usual))
     # Parked, the wind is no more unknown than at the start. In flight it must stay free to change.
     if nav.motion.airborne or f.P[f.at.wind, f.at.wind] < nav.tuning.prior_sigma[f.at.wind] ** 2:
         walk = WIND_WALK**2 * air.roughness.factor * usual + WEATHER_WALK**2 * speed

@@ -19,7 +19,7 @@ from insd.nav.aids.receiver import FIX_TUNING, GNSS_LAG, LEVER_ARM, MIN_FIX_PERI
 from insd.nav.aids.spec import EVERY_VEHICLE, MAX_SPEED_MPS, AidSpec
 from insd.nav.ekf.blocks import GEOMETRY, Block, Prior
 from insd.nav.ekf.covariance import variance_along
-from insd.nav.ekf.gauss_markov import age, learn_size
+from insd.nav.ekf.gauss_markov import age, age_vector, learn_size
 from insd.nav.ekf.state import ATT, VEL
 from insd.nav.fusion import jacobian
 from insd.nav.fusion.jacobian import new_row, position_of, reset_on_timeout, stated_or, velocity_of
@@ -61,13 +61,8 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     nominal = (ERROR_SHARE * model.usual_velocity_sigma) ** 2
     if elapsed < ERROR_S and nav.alignment.heading_known:
         learn_size(f, model.velocity_error, f.at.velocity_error, nominal, elapsed, ERROR_REACH)
-    for axis in range(3):
-        age(
-            f,
-            f.at.velocity_error + axis,
-            math.exp(-elapsed / ERROR_S),
-            model.velocity_error.factor * nominal * (VERTICAL_FACTOR**2 if axis == 2 else 1.0),
-        )
+    variances = scale((1.0, 1.0, VERTICAL_FACTOR**2), model.velocity_error.factor * nominal)
+    age_vector(f, f.at.velocity_error, math.exp(-elapsed / ERROR_S), variances)
 
 
 @kernel

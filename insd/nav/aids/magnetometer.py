@@ -17,7 +17,8 @@ from insd.nav.fusion import jacobian
 from insd.nav.fusion.jacobian import new_row, reset_on_timeout
 from insd.nav.imu.history import Past
 from insd.nav.integrity.trust import Fault
-from insd.nav.math.rotations import from_rotation_vector, inverse, load_quaternion, rotate, wrap_angle
+from insd.nav.math.elementary import arctan2
+from insd.nav.math.rotations import from_rotation_vector, inverse, load_quaternion, rotate
 from insd.nav.math.vectors import (
     IDENTITY,
     Vector,
@@ -136,7 +137,7 @@ def offers_north(nav: Nav, f: Filter, m: Measurement) -> bool:
 
 @kernel
 def _bearing_between(start_n: Vector, end_n: Vector) -> float:
-    return wrap_angle(math.atan2(end_n[1], end_n[0]) - math.atan2(start_n[1], start_n[0]))
+    return arctan2(cross(start_n, end_n)[2], start_n[0] * end_n[0] + start_n[1] * end_n[1])
 
 
 @kernel

@@ -27,7 +27,7 @@ from insd.nav.alignment.whitener import (
     whiten,
 )
 from insd.nav.integrity.fix_check import MAX_STEP_S, Span
-from insd.nav.math.elementary import modulus
+from insd.nav.math.elementary import arctan2, modulus
 from insd.nav.math.rotations import (
     inverse,
     load_quaternion,
@@ -68,6 +68,7 @@ class YawEstimator(Struct):
     correlation: Complexes
     mirrored: Complexes  # the same with the track's mirror image
     imu_power: Annotated[np.ndarray, LAGS]
+    coherence: Annotated[np.ndarray, LAGS]  # one if the two agree in all but the yaw
     gnss_power: float
     weight: float  # sums of the spans' weights and of their squares, which give an effective count
     weight_squared: float
@@ -162,17 +163,11 @@ def _correlate(e: YawEstimator, f: Filter) -> None:
 
 
 @kernel
-def _coherence(e: YawEstimator, k: int) -> float:
-    """One if the two agree in all but the yaw. A spare span of pure noise keeps the first few in doubt."""
-    return 2.0 * modulus(e.correlation[k]) / (e.gnss_power + e.imu_power[k] + SPARE_POWER)
-
-
-@kernel
 def is_mirrored(e: YawEstimator) -> bool:
     """A reversed accelerometer makes a consistent navigator, of the mirror image of the track."""
     direct, mirrored = 0.0, 0.0
     for k in range(LAGS):
-        direct = max(direct, _coherence(e, k))
+        direct = max(direct, e.coherence[k])
         mirrored = max(
             mirrored, 2.0 * modulus(e.mirrored[k]) / (e.gnss_power + e.imu_power[k] + STRONG_POWER)
         )
@@ -183,11 +178,12 @@ def is_mirrored(e: YawEstimator) -> bool:
 @kernel
 def _estimate(e: YawEstimator, f: Filter) -> None:
     best = 0
-    for k in range(1, LAGS):
-        best = k if _coherence(e, k) > _coherence(e, best) else best
-    e.yaw = math.atan2(e.correlation[best].imag, e.correlation[best].real)
+    for k in range(LAGS):  # a spare span of pure noise keeps the first few in doubt
+        e.coherence[k] = 2.0 * modulus(e.correlation[k]) / (e.gnss_power + e.imu_power[k] + SPARE_POWER)
+        best = k if e.coherence[k] > e.coherence[best] else best
+    e.yaw = arctan2(e.correlation[best].imag, e.correlation[best].real)
     _compare_latest(e, f, best)
-    _find_sigma(e, _coherence(e, best))
+    _find_sigma(e, e.coherence[best])
 
 
 @kernel
@@ -205,10 +201,8 @@ def _find_sigma(e: YawEstimator, coherence: float) -> None:
     count = min(COUNT_FACTOR * e.weight**2 / (e.weight_squared + 1e-30), e.spans)
     spread, total, lag, lag_squared = 0.0, 0.0, 0.0, 0.0
     for k in range(LAGS):
-        likelihood = ((1.0 - coherence) / (1.0 - _coherence(e, k))) ** (0.5 * count)
-        spread += (
-            likelihood * wrap_angle(math.atan2(e.correlation[k].imag, e.correlation[k].real) - e.yaw) ** 2
-        )
+        likelihood = ((1.0 - coherence) / (1.0 - e.coherence[k])) ** (0.5 * count)
+        spread += likelihood * wrap_angle(arctan2(e.correlation[k].imag, e.correlation[k].real) - e.yaw) ** 2
         total, lag, lag_squared = total + likelihood, lag + likelihood * k, lag_squared + likelihood * k * k
     e.lag_s = FIRST_LAG_S + lag / total * LAG_STEP_S
     e.lag_sigma_s = LAG_STEP_S * math.sqrt(max(lag_squared / total - (lag / total) ** 2, 0.0))
@@ -226,7 +220,7 @@ def _frame_yaw(e: YawEstimator, f: Filter) -> float:
     """According to a filter."""
     x_b = rotate(inverse(load_quaternion(e.track.q_lb)), (1.0, 0.0, 0.0))
     north, east, _ = apply(load_matrix(f.c_ne), rotate(load_quaternion(f.q_eb), x_b))
-    return math.atan2(east, north)
+    return arctan2(east, north)
 
 
 @kernel
@@ -248,5 +242,5 @@ def lasting_error(e: YawEstimator, f: Filter) -> float:
 
     Otherwise it may only have put right a fault of the gyros, which the level frame shares.
     """
-    then = wrap_angle(e.yaw - math.atan2(e.leader_yaw.imag, e.leader_yaw.real))
+    then = wrap_angle(e.yaw - arctan2(e.leader_yaw.imag, e.leader_yaw.real))
     return min(abs(yaw_error(e, f)), abs(then))

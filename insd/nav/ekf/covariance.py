@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from insd.nav.ekf import tape
 from insd.nav.ekf.tape import Entry
-from insd.nav.math.vectors import Vector
+from insd.nav.math.vectors import Vector, accumulate, load, multiply, scale, store
 from insd_jit import kernel, unit
 from insd_jit.lanes import WIDTH, load_lanes, store_lanes
 
@@ -24,10 +24,7 @@ def gauss_markov_step(f: Filter, index: int, retained: float, added_variance: fl
         store_lanes(row, j, load_lanes(row, j) * retained)
     row[index] = row[index] * retained + added_variance
     _mirror_row(f, index)
-    if f.tape.on:
-        tape.put(f.tape, float(index))
-        tape.put(f.tape, retained)
-        tape.close(f.tape, Entry.GAUSS_MARKOV.value)
+    _note_step(f, index, retained)
 
 
 @unit
@@ -38,9 +35,55 @@ def couple(f: Filter, target: int, source: int, factor: float) -> None:
         store_lanes(row, j, load_lanes(row, j) + factor * load_lanes(f.P[source], j))
     row[target] += factor * row[source]
     _mirror_row(f, target)
+    _note_coupling(f, target, source, factor)
+
+
+@unit
+def gauss_markov_vector_step(f: Filter, start: int, retained: Vector, added_variance: Vector) -> None:
+    """The same as three steps, in one pass over the columns."""
+    if start >= f.states:
+        return
+    for axis in range(3):
+        row = f.P[start + axis]
+        for j in range(0, f.states, WIDTH):
+            store_lanes(row, j, load_lanes(row, j) * retained[axis])
+        store(row, multiply(load(row, start), retained), start)
+        row[start + axis] += added_variance[axis]
+        _note_step(f, start + axis, retained[axis])
+    _mirror_rows(f, start)
+
+
+@unit
+def couple_vector(f: Filter, start: int, source: int, factors: Vector) -> None:
+    """The same as three couplings to one source, in one pass over the columns."""
+    for axis in range(3):
+        row = f.P[start + axis]
+        for j in range(0, f.states, WIDTH):
+            store_lanes(row, j, load_lanes(row, j) + factors[axis] * load_lanes(f.P[source], j))
+        accumulate(row, scale(factors, row[source]), start)
+        _note_coupling(f, start + axis, source, factors[axis])
+    _mirror_rows(f, start)
+
+
+@kernel
+def _note_step(f: Filter, index: int, retained: float) -> None:
+    if f.tape.on:
+        tape.put(f.tape, float(index))
+        tape.put(f.tape, retained)
+        tape.close(f.tape, Entry.GAUSS_MARKOV.value)
+
+
+@kernel
+def _note_coupling(f: Filter, target: int, source: int, factor: float) -> None:
     if f.tape.on:
         tape.put_vector(f.tape, (float(target), float(source), factor))
         tape.close(f.tape, Entry.COUPLE.value)
+
+
+@kernel
+def _mirror_rows(f: Filter, start: int) -> None:
+    for j in range(f.states):
+        store(f.P[j], (f.P[start, j], f.P[start + 1, j], f.P[start + 2, j]), start)
 
 
 @kernel

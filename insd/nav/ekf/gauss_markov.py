@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.ekf.covariance import gauss_markov_step
+from insd.nav.ekf.covariance import gauss_markov_step, gauss_markov_vector_step
+from insd.nav.math.vectors import Vector, load, scale, store
 from insd_jit import kernel
 from insd_jit.structs import Struct
 
@@ -31,6 +32,14 @@ def age(f: Filter, index: int, retained: float, variance: float) -> None:
     if index < f.states:
         f.x[index] *= retained
         gauss_markov_step(f, index, retained, variance * (1.0 - retained * retained))
+
+
+@kernel
+def age_vector(f: Filter, start: int, retained: float, variances: Vector) -> None:
+    if start < f.states:
+        store(f.x, scale(load(f.x, start), retained), start)
+        added = scale(variances, 1.0 - retained * retained)
+        gauss_markov_vector_step(f, start, (retained, retained, retained), added)
 
 
 @kernel

@@ -154,7 +154,7 @@ def _is_held(triad: Triad, axis: int, steps: Vector, dt: float) -> bool:
     size, step = abs(triad.previous[axis]), abs(steps[axis])
     triad.log_odds[axis] *= 1.0 - min(dt / HELD_MEMORY_S, 1.0)
     if triad.log_odds[axis] < HELD_LOG_ODDS:
-        triad.repeat_rate[axis] += ((step == 0.0) - triad.repeat_rate[axis]) / REPEAT_SAMPLES
+        triad.repeat_rate[axis] += ((step == 0.0) - triad.repeat_rate[axis]) * (1.0 / REPEAT_SAMPLES)
     if step > 0.0:
         triad.quantum, triad.held_s[axis] = min(triad.quantum, step), 0.0
         triad.step[axis] += 0.1 * (step - triad.step[axis])
