@@ -34,7 +34,20 @@ from insd.nav.fusion.gate import Verdict
 from insd.nav.fusion.jacobian import new_row, position_of, reset_on_timeout, stated_or, velocity_of
 from insd.nav.imu.history import Past
 from insd.nav.math.rotations import inverse, rotate
-from insd.nav.math.vectors import ZERO, accumulate, dot, load, load_matrix, norm, scale, store, sub
+from insd.nav.math.vectors import (
+    ZERO,
+    accumulate,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    load,
+    load_matrix,
+    norm,
+    scale,
+    store,
+    sub,
+)
 from insd.nav.records import Aid, Measurement, Quality
 from insd_jit import kernel
 from insd_jit.structs import Array3, Struct
@@ -64,6 +77,8 @@ NOISE_SIGMAS = 2.0
 MIN_SLOW_SHARE = 0.002
 # Of the white variance far beyond a receiver's claim, the share that its slow error is taken to have too.
 BOAST_SHARE = 0.2
+# The gyros' noise tilts the estimate by less than this.
+TILT_DEAD_BAND = math.radians(0.15)
 
 
 class FixError(Struct):
@@ -80,6 +95,7 @@ class FixError(Struct):
     kind: int
     noise_scales: Annotated[np.ndarray, KINDS]  # the white noise that each kind of fix was last found to have
     time_s: float
+    down_b: Array3  # as the lever arm's Jacobian takes it
 
 
 @kernel
@@ -92,6 +108,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         model.noise_scales[model.kind], status.noise_scale = status.noise_scale, model.noise_scales[kind]
         store(status.innovation_bias, ZERO)
     discount_corrections(f)
+    _follow_tilt(f, past)
     elapsed = max(m.time_s - model.time_s, 0.0)
     is_outvoted = f.aids[Aid.GNSS_VELOCITY.value].verdict == Verdict.FUSED.value
     for axis in range(3):
@@ -117,6 +134,7 @@ def observe(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     arm_b, source, model = load(f.x, f.at.lever_arm), nav.sources[m.aid], f.fix_error
     offset_e, velocity_e = sub(fix_position(m, 0.0), position_of(past, arm_b)), velocity_of(past, arm_b)
     acceleration = norm(past.acceleration_e) if nav.tuning.adapts else 0.0
+    unseen_b = cross(rotate(inverse(past.q_eb), load(f.c_ne[2])), load(model.down_b))
     for axis in range(3):
         direction_e, stated, usual = (
             load_matrix(f.c_ne)[axis],
@@ -133,10 +151,24 @@ def observe(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
         row.known_variance += source.jitter * dot(direction_e, velocity_e) ** 2
         row.known_variance += (DYNAMIC_NOISE * acceleration * min(usual, 1.0)) ** 2
         jacobian.add_position(row, past, arm_b, direction_e)
-        accumulate(row.h, rotate(inverse(past.q_eb), direction_e), f.at.lever_arm)
+        direction_b = rotate(inverse(past.q_eb), direction_e)
+        accumulate(row.h, add(direction_b, cross(unseen_b, direction_b)), f.at.lever_arm)
         row.h[f.at.gnss_error + axis] = 1.0
         row.h[f.at.gnss_lag] = -dot(direction_e, velocity_e)
     reset_on_timeout(f, POS, 3)
+
+
+@kernel
+def _follow_tilt(f: Filter, past: Past) -> None:
+    """Only a true tilt reveals the antenna's height.
+
+    Noise that tilts the estimate is in the residual too, and would raise it by a centimetre an hour.
+    """
+    down_b = rotate(inverse(past.q_eb), load(f.c_ne[2]))
+    behind_b = sub(load(f.fix_error.down_b), down_b)
+    store(
+        f.fix_error.down_b, add_scaled(down_b, behind_b, TILT_DEAD_BAND / max(norm(behind_b), TILT_DEAD_BAND))
+    )
 
 
 @kernel
@@ -161,8 +193,8 @@ def _bound_slow_error(f: Filter, axis: int, stated: float) -> None:
 @kernel
 def discount_corrections(f: Filter) -> None:
     """Only a change of velocity that the IMU has felt reveals the lag. One that the filter made does not."""
-    for i in range(3 if f.at.gnss_lag < f.states else 0):
-        covariance.couple(f, POS + i, f.at.gnss_lag, f.schmidt.corrected_velocity_e[i])
+    if f.at.gnss_lag < f.states:
+        covariance.couple_vector(f, POS, f.at.gnss_lag, load(f.schmidt.corrected_velocity_e))
     store(f.schmidt.corrected_velocity_e, ZERO)
 
 
