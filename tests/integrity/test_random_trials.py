@@ -11,8 +11,9 @@ from insd.sim import scenarios
 from tests.support.honesty import FLOORS, Comparison
 
 
-# The later ones: a stuck gyro, a frozen IMU, a miswired velocity and a gyro's step, each once misjudged.
-@pytest.mark.parametrize("seed", [*range(42), 59, 120, 50, 223])
+# The later ones: a stuck gyro, a frozen IMU, a miswired velocity and a gyro's step, and then three
+# cars that set off before their heading is sought. Each was once misjudged.
+@pytest.mark.parametrize("seed", [*range(42), 59, 120, 50, 223, 240, 324, 504])
 def test_a_random_trial_is_honest_and_useful(seed):
     if line := trials.verdict(seed):
         pytest.fail(line, pytrace=False)

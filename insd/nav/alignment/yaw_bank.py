@@ -15,7 +15,7 @@ from insd.nav.ekf.bank import HEADINGS, drop, swap_with_leader, turn_between
 from insd.nav.ekf.process_noise import clear_sums
 from insd.nav.ekf.state import ATT, CORE, GYRO_BIAS, MOTION, POS, VEL
 from insd.nav.fusion.jacobian import has_fixes
-from insd.nav.integrity.doubts import widen_lever_arm
+from insd.nav.integrity.doubts import VELOCITY_STEP, widen_lever_arm
 from insd.nav.integrity.trust import is_trusted
 from insd.nav.math.earth import SPIN
 from insd.nav.math.rotations import load_quaternion, rotate
@@ -44,6 +44,8 @@ COMPASS_DISPUTE_S = 2.0
 YOUNG_SIGMA = math.radians(10.0)
 # Beyond this a linear update of the yaw no longer converges.
 LOST_SIGMA = math.radians(35.0)
+# About how long a vehicle has been moving when the search begins.
+SETTING_OFF_S = 0.5
 # Log-likelihoods: what an agreeing compass is worth, what it takes to lead, and what rules a heading out.
 COMPASS_CREDIT, LEAD_MARGIN, RULED_OUT = 12.0, 2.0, 16.0
 
@@ -73,8 +75,8 @@ def turn_to(f: Filter, angle: float, sigma: float) -> None:
     for axis in range(3):  # the arm's error turns too, or the turn would seem to have measured it
         moved_e = sub(rotate(before, IDENTITY[axis]), rotate(load_quaternion(f.q_eb), IDENTITY[axis]))
         accumulate(f.position_e, scale(moved_e, f.x[f.at.lever_arm + axis]))
-        for i in range(3 if f.at.lever_arm < f.states else 0):
-            covariance.couple(f, POS + i, f.at.lever_arm + axis, moved_e[i])
+        if f.at.lever_arm < f.states:
+            covariance.couple_vector(f, POS, f.at.lever_arm + axis, moved_e)
     # The tilt errors turn with the body, and keep their ties to the sensor's errors but to nothing else.
     for j in range(f.states):
         _turn_tilt(f, f.P[:, j], angle)
@@ -111,6 +113,10 @@ def begin_search(nav: Nav) -> None:
         turn_to(leader, 0.0, YAW_SIGMA)
     if not nav.tuning.gyrocompasses:  # the bias has taken up the Earth's spin as seen from a wrong heading
         covariance.inflate(leader, GYRO_BIAS, 3, SPIN)
+    # What it has gained since it set off, it has gained along an arbitrary heading.
+    gained_mps = min(norm(load(leader.velocity_e)), VELOCITY_STEP)
+    covariance.inflate(leader, VEL, 3, gained_mps)
+    covariance.inflate(leader, POS, 3, gained_mps * SETTING_OFF_S)
     for k in range(HEADINGS):
         copy_into(nav.bank[k + 1], leader)
         nav.bank[k + 1].hypothesis.uses_compass = nav.bank[k + 1].tape.on = False
