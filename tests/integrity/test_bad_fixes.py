@@ -8,7 +8,7 @@ from benchmarks.smoothing import smoothed
 from insd import Aid, Quality
 from insd.sim import Barometer, FixKind, Gnss, Imu, Magnetometer, Odometer, Simulation, Triad, scenarios
 from tests.support.honesty import SLOWLY_S, Comparison, compared
-from tests.support.navigation import METRES_PER_DEGREE, during, move_north, navigate, simulate
+from tests.support.navigation import METRES_PER_DEGREE, during, move_north, navigate, rtk, simulate
 from tests.support.recordings import against_hover, offsets_m, replay
 
 CAR = insd.Settings(vehicle="car")
@@ -106,3 +106,30 @@ def test_a_bias_of_the_climb_rate_leaves_the_height(seed, bias_mps):
     rows["sigma"] = np.nan
     run = navigate(simulation, (imu, rows), vehicle="multirotor", rate_hz=5)
     compared(run).between(16).assert_within("height", 0.5)
+
+
+@pytest.mark.parametrize(("seed", "rate_hz"), [(0, 1), (1, 5), (2, 5)])
+def test_a_bias_of_the_velocity_does_not_take_the_positions_with_it(seed, rate_hz):
+    simulation = simulate(scenarios.car(200), Gnss(rate_hz=rate_hz, noise_m=0.5), seed=seed, rate_hz=50)
+    imu, rows = simulation.run()
+    rows["value"][during(rows, 120, aid=Aid.GNSS_VELOCITY), 0] += 1.0
+    run = navigate(simulation, (imu, rows), vehicle="car", rate_hz=5)
+    found = compared(run).between(120)
+    found.assert_always(found.offered("heading"), "with a valid heading")
+    found.assert_within("position", 3.0)
+    found.assert_honest()
+
+
+def test_a_disputed_velocity_that_falls_silent_stops_widening_the_sigma():
+    simulation, imu, rows = town(0)
+    rows["value"][during(rows, 60, aid=Aid.GNSS_VELOCITY), 0] += 6.0
+    run = navigate(simulation, (imu, rows[~during(rows, 61, aid=Aid.GNSS_VELOCITY)]), vehicle="car")
+    assert run["sigma_vel_mps"][run.between(60.5, 62)].min() > 1.5
+    assert run["sigma_vel_mps"][run.between(85)].max() < 0.3
+
+
+def test_reflections_at_both_ends_of_a_tunnel_are_not_one_long_dispute():
+    simulation = simulate(scenarios.car(150), rtk(outages=[(101, 115)]), Odometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    move_north(rows, during(rows, 100, 116), 40.0)
+    assert navigate(simulation, (imu, rows), vehicle="car", rate_hz=5).worst_m(100) < 5.0

@@ -1,11 +1,12 @@
 """An IMU that drifts, clips or is mirrored. Simulated."""
 
 import numpy as np
+import pytest
 
-from insd import Mode, Navigator
-from insd.sim import Gnss, Magnetometer, scenarios
+from insd import Aid, Mode, Navigator
+from insd.sim import Gnss, Leg, Magnetometer, drive, scenarios
 from tests.support.honesty import compared
-from tests.support.navigation import during, known_start, navigate, simulate
+from tests.support.navigation import during, known_start, navigate, rtk, simulate
 from tests.support.recordings import load
 
 
@@ -48,3 +49,37 @@ def test_a_real_planes_stuck_gyro_is_not_named_a_wrong_scale(shared):
     imu["gyro_rad_s"][stuck, 2] = imu["gyro_rad_s"][stuck, 2][0]
     solutions = Navigator(settings, 5).process(imu, rows)
     assert (solutions["mode"][during(solutions, 284, 400)] != Mode.FAULT).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_jolt_of_the_attitude_is_put_right_within_seconds(seed):
+    """The gyros report a roll of 17° that never was, soon after a glitch has started the filter's copies."""
+    simulation = simulate(scenarios.car(130), rtk(), seed=seed, rate_hz=50)
+    imu, rows = simulation.run()
+    imu["gyro_rad_s"][during(imu, 100, 101), 0] += 0.3
+    rows["value"][during(rows, 97.5, 97.9, Aid.GNSS_VELOCITY), 0] += 1.0
+    found = compared(navigate(simulation, (imu, rows), rate_hz=5, vehicle="car")).between(109)
+    found.assert_within("position", 0.5)
+    found.assert_honest()
+
+
+@pytest.mark.parametrize(("seed", "step_rad_s"), [(0, 0.006), (1, -0.02)])
+def test_a_step_in_a_gyros_bias_at_a_red_light_is_covered_and_then_put_right(seed, step_rad_s):
+    bends = [Leg(8, 12.0), Leg(10, turn_deg=90), Leg(10), Leg(10, turn_deg=-90)]
+    motion = drive([Leg(10), *bends, Leg(8, 0.0), Leg(70), *bends], step_s=0.01)
+    simulation = simulate(motion, Gnss(), seed=seed, rate_hz=50)
+    imu, rows = simulation.run()
+    imu["gyro_rad_s"][during(imu, 70), 2] += step_rad_s
+    found = compared(navigate(simulation, (imu, rows), rate_hz=5, vehicle="car"))
+    found.assert_honest()
+    found.between(145).assert_navigating()
+    found.between(145).assert_within("heading", 5.0)
+
+
+def test_the_gyros_noise_does_not_raise_the_antenna_of_a_car_on_the_level():
+    bends = [Leg(70), Leg(50, turn_deg=25, ease_s=8), Leg(70), Leg(50, turn_deg=-25, ease_s=8)]
+    motion = drive([Leg(10), Leg(10, 12.0), Leg(12, turn_deg=90), Leg(20, 30.0), *bends * 8], step_s=0.04)
+    arm_m = (0.3, 0.0, -0.4)
+    simulation = simulate(motion, rtk(rate_hz=1, lever_arm_m=arm_m), rate_hz=25)
+    run = navigate(simulation, rate_hz=0.1, vehicle="car", gnss={"lever_arm_m": arm_m})
+    assert run.estimate("lever_arm_m")[2] == pytest.approx(arm_m[2], abs=0.0015)

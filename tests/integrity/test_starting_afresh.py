@@ -64,3 +64,12 @@ def test_fixes_that_arrive_in_bursts_still_show_the_heading():
     found = compared(navigate(simulation, (imu, rows), rate_hz=5, vehicle="multirotor"))
     found.between(45).assert_navigating()
     found.assert_honest()
+
+
+def test_a_parked_vehicle_goes_by_its_compass_again_after_a_restart():
+    simulation = simulate(scenarios.rest(300), rtk(), Magnetometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    imu["gyro_rad_s"][during(imu, 20, 21), 0] += 3.0
+    run = navigate(simulation, (imu, rows), rate_hz=5, vehicle="rover")
+    assert "attitude_lost" in [jump["cause"] for jump in run.jumps(20)]
+    compared(run).between(200).assert_navigating()

@@ -84,8 +84,8 @@ def start_at_fix(nav: Nav, m: Measurement) -> None:
     fault, (north, east, down) = nav.trust[Aid.GNSS_VELOCITY.value].fault, load(speed.value)
     is_level_sound = fault in (Fault.NONE.value, Fault.CLIMB_REVERSED.value)
     has_velocity = abs(m.time_s - speed.time_s) < FRESH_S and is_level_sound
-    climb_counts = math.isfinite(down) and fault == Fault.NONE.value
-    velocity_n = (north, east, down if climb_counts else 0.0) if has_velocity else ZERO
+    down = -down if fault == Fault.CLIMB_REVERSED.value else down
+    velocity_n = (north, east, down if math.isfinite(down) else 0.0) if has_velocity else ZERO
     position_e = fix_position(m, 0.0)
     c_ne = ned_axes(position_e)
     position_e = add_scaled(position_e, apply_transposed(c_ne, velocity_n), nav.time_s - m.time_s)
@@ -218,7 +218,7 @@ def begin(
     nav.quality.heading_valid = nav.ahrs.heading_valid
     nav.typed_start.is_pending = nav.typed_start.is_used = nav.typed_start.is_unchecked = False
     nav.separation.knows_arm = False
-    nav.supervisor.lift, nav.supervisor.is_misled = 1.0, False
+    nav.supervisor.lift, nav.supervisor.is_misled, nav.supervisor.is_gyro_stuck = 1.0, False, False
     nav.height_check.time_s = -math.inf
     fix_check.forget(nav.fix_check)
     yaw_estimator.restart(nav.yaw_estimator, f)

@@ -66,6 +66,12 @@ class AidStatus(Struct):
 
 
 @kernel
+def is_rejected_again(status: AidStatus) -> bool:
+    """One rejection is an outlier. Two in a row are a disagreement."""
+    return status.tested_s > status.rejected_since_s
+
+
+@kernel
 def innovation_size(status: AidStatus) -> float:
     squared = 0.0
     for innovation in status.innovation:

@@ -12,13 +12,15 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from insd.nav.aids.receiver import REFLECTION_S
 from insd.nav.ekf.bank import Story
 from insd.nav.ekf.state import CORE
 from insd.nav.fusion import gate
 from insd.nav.fusion.gate import AidStatus, Verdict
+from insd.nav.integrity.fix_check import DOPPLER_DRIFT_MPS
 from insd.nav.integrity.motion_state import goes_nose_first
 from insd.nav.integrity.trust import is_trusted
-from insd.nav.math.vectors import load
+from insd.nav.math.vectors import load, scale
 from insd.nav.records import Aid
 from insd.nav.tuning import FRESH_S
 from insd_jit import kernel, unit
@@ -26,7 +28,7 @@ from insd_jit import kernel, unit
 if TYPE_CHECKING:
     from insd.nav.layout import Filter, Nav
 
-# An aid that pauses for this long, and has missed two of its own periods, starts afresh.
+# An aid is silent once it has paused for this long, and has missed two of its own periods.
 SILENCE_S, SILENT_PERIODS = 5.0, 2.5
 # Two rejections in a row at 1 Hz.
 MIN_TIMEOUT_S = FRESH_S
@@ -39,10 +41,7 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
     """Decide on the rows in `f.observation`, and return the `Verdict`."""
     status, tuning, now = f.aids[aid], nav.tuning.aids[aid].tuning, nav.time_s
     elapsed = min(now - status.tested_s, 1.0)
-    # A dispute over the position outlasts a pause, or fixes that come in snatches could never win it.
-    goes_on = aid == Aid.GNSS_POSITION.value and status.tested_s > status.rejected_since_s
-    if now - status.tested_s > silence(nav, aid) and not goes_on:
-        status.rejected_since_s = math.inf
+    _allow_for_pause(nav, status, aid)
     status.tested_s, status.yaw_error = now, f.observation.yaw_error
     has_passed = gate.passes(f, status, tuning) and not _shares_dispute(nav, f, aid)
     if status.normalised == math.inf:
@@ -72,6 +71,15 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
 
 
 @kernel
+def _allow_for_pause(nav: Nav, status: AidStatus, aid: int) -> None:
+    """A pause ends a dispute. One over the position only waits, or fixes in snatches could never win it."""
+    silent_s = nav.time_s - status.tested_s - silence(nav, aid)
+    if silent_s > 0.0:
+        waits = aid == Aid.GNSS_POSITION.value and gate.is_rejected_again(status)
+        status.rejected_since_s = status.rejected_since_s + silent_s if waits else math.inf
+
+
+@kernel
 def _shares_dispute(nav: Nav, f: Filter, aid: int) -> bool:
     """Positions that bear out a rejected velocity have its error, which only takes longer to show in them."""
     span = nav.fix_check.span
@@ -79,7 +87,19 @@ def _shares_dispute(nav: Nav, f: Filter, aid: int) -> bool:
     is_alike = aid == Aid.GNSS_POSITION.value and span.is_doppler and span.is_consistent
     north, east, down = load(f.aids[Aid.GNSS_VELOCITY.value].innovation)
     is_level = not abs(down) > math.hypot(north, east)  # the two are compared on the level only
-    return is_leader and is_alike and is_level and is_in_dispute(nav, f, Aid.GNSS_VELOCITY.value)
+    is_disputed = is_in_dispute(nav, f, Aid.GNSS_VELOCITY.value)
+    return is_leader and is_alike and is_level and is_disputed and odds_against_velocity(nav, f) < 0.0
+
+
+@kernel
+def odds_against_velocity(nav: Nav, f: Filter) -> float:
+    """The log-odds that the positions part from a disputed velocity as the filter does, and not at all."""
+    velocity = f.aids[Aid.GNSS_VELOCITY.value]
+    summed_s = REFLECTION_S * (1.0 - math.exp((velocity.rejected_since_s - nav.time_s) / REFLECTION_S))
+    north, east, _ = scale(load(velocity.innovation), summed_s)
+    parted_n, parted_e, _ = load(nav.fix_check.recent_n)
+    variance = 2.0 * f.aids[Aid.GNSS_POSITION.value].noise ** 2 + (DOPPLER_DRIFT_MPS * REFLECTION_S) ** 2
+    return -(north * (parted_n + 0.5 * north) + east * (parted_e + 0.5 * east)) / variance
 
 
 @kernel
@@ -91,11 +111,10 @@ def silence(nav: Nav, aid: int) -> float:
 def weigh(nav: Nav, f: Filter, aid: int, elapsed: float) -> None:
     """Errors last longer than one measurement, so only `weight` of them count in a second, and none twice."""
     tuning = nav.tuning.aids[aid].tuning
-    if (
-        nav.typed_start.is_unchecked and not tuning.needs_rest
-    ):  # with no fix, only the Earth's spin shows north
+    # With no fix, only the Earth's spin shows north.
+    if nav.typed_start.is_unchecked and not tuning.needs_rest:
         return
-    if nav.alignment.heading_known and not tuning.yields:  # the stories are judged by the fixes alone
+    if nav.alignment.heading_known and (is_undecidable(nav) or not tuning.yields):  # fixes alone judge copies
         return
     if (
         nav.motion.is_excited
@@ -105,6 +124,12 @@ def weigh(nav: Nav, f: Filter, aid: int, elapsed: float) -> None:
     ):
         f.hypothesis.log_weight += min(tuning.weight * elapsed, 1.0) * f.aids[aid].log_likelihood
     f.hypothesis.log_weight += f.observation.log_prior * elapsed
+
+
+@kernel
+def is_undecidable(nav: Nav) -> bool:
+    """A wrong heading fits a rest as well as the right one. A wrong tilt does not."""
+    return nav.motion.at_rest and nav.bank[0].aids[Aid.REST.value].verdict == Verdict.FUSED.value
 
 
 @kernel
@@ -150,10 +175,9 @@ def _reset(f: Filter, status: AidStatus) -> None:
 
 @kernel
 def is_in_dispute(nav: Nav, f: Filter, aid: int) -> bool:
-    """One rejection is an outlier. Two in a row are a disagreement."""
     status = f.aids[aid]
     is_recent = nav.time_s - status.tested_s < silence(nav, aid)
-    return is_recent and status.tested_s > status.rejected_since_s and is_trusted(nav, aid)
+    return is_recent and gate.is_rejected_again(status) and is_trusted(nav, aid)
 
 
 @kernel

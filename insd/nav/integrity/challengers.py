@@ -9,9 +9,11 @@ from insd.nav.alignment.yaw_bank import YOUNG_SIGMA
 from insd.nav.ekf.bank import Story, drop
 from insd.nav.ekf.covariance import total_variance, variance_along
 from insd.nav.ekf.state import GYRO_BIAS, GYRO_SCALE
+from insd.nav.fusion.gate import innovation_size
 from insd.nav.fusion.life_cycle import is_in_dispute, uses_velocity
 from insd.nav.imu.strapdown import down_in_body
 from insd.nav.integrity.doubts import (
+    GYRO_STEP,
     doubt_gyro_scale,
     doubt_imu,
     doubt_lever_arm,
@@ -19,6 +21,7 @@ from insd.nav.integrity.doubts import (
 )
 from insd.nav.math.vectors import load, norm, sub
 from insd.nav.records import Aid
+from insd.nav.tuning import FRESH_S
 from insd_jit import kernel
 from insd_jit.copying import copy_into
 from insd_jit.structs import Struct
@@ -40,6 +43,8 @@ SUSPICIOUS = 0.05
 MIN_LEVER_ARM_ERROR = 0.3
 # How long a copy must lead. One that has not begun to by then has settled again.
 LEAD_S = 6.0
+# Time for the next fix.
+RETRY_S = 1.0
 
 
 class Separation(Struct):
@@ -48,7 +53,7 @@ class Separation(Struct):
 
 @kernel
 def update(nav: Nav) -> None:
-    if is_disputed(nav, nav.bank[0]) or _is_stressed(nav, nav.bank[0]):
+    if is_disputed(nav, nav.bank[0]) or _is_stressed(nav, nav.bank[0]) or turns_at_rest(nav, nav.bank[0]):
         _fork(nav)
     _try_lever_arm(nav)
 
@@ -58,6 +63,16 @@ def is_disputed(nav: Nav, f: Filter) -> bool:
     """Positions that disagree with a velocity which the IMU bears out are the receiver's own affair."""
     velocity = Aid.GNSS_VELOCITY.value
     return is_in_dispute(nav, f, velocity if uses_velocity(nav, f) else Aid.GNSS_POSITION.value)
+
+
+@kernel
+def turns_at_rest(nav: Nav, f: Filter) -> bool:
+    """So slowly that it may as well be a step in the gyros' bias, and with no heading aid to tell."""
+    if not (nav.motion.at_rest and is_in_dispute(nav, f, Aid.ZERO_RATE.value)):
+        return False
+    measured_s = max(f.aids[Aid.GNSS_HEADING.value].fused_s, f.aids[Aid.MAGNETOMETER.value].fused_s)
+    is_slow = innovation_size(f.aids[Aid.ZERO_RATE.value]) < 2.0 * GYRO_STEP
+    return is_slow and nav.time_s - measured_s > FRESH_S
 
 
 @kernel
@@ -82,8 +97,9 @@ def _fork(nav: Nav) -> None:
     k = find(nav, Story.IMU_CHANGED.value)
     if k > 0:
         own = nav.bank[k].hypothesis
-        # Once it has settled again, it would miss a new fault.
-        if own.age_s > LEAD_S and own.lead_s == 0.0:
+        # Once it has settled again it would miss a new fault, and one that rejects the fixes has missed it.
+        has_missed = own.age_s > RETRY_S and is_disputed(nav, nav.bank[k])
+        if has_missed or (own.age_s > LEAD_S and own.lead_s == 0.0):
             doubt_imu(nav.bank[k])
             own.age_s = 0.0
         return

@@ -6,11 +6,13 @@ import math
 from typing import TYPE_CHECKING
 
 from insd.nav.aids import magnetometer
+from insd.nav.aids.receiver import REFLECTION_S
 from insd.nav.alignment import confirmation, yaw_bank
 from insd.nav.alignment.yaw_bank import UNKNOWN_YAW_SIGMA, YOUNG_SIGMA, compass_agrees, yaw_variance
 from insd.nav.ekf.covariance import total_variance, variance_along
 from insd.nav.ekf.state import ATT, POS, VEL
-from insd.nav.fusion.life_cycle import is_in_dispute
+from insd.nav.fusion.gate import is_rejected_again
+from insd.nav.fusion.life_cycle import is_in_dispute, silence
 from insd.nav.imu.health import NO_GRAVITY
 from insd.nav.integrity import separation
 from insd.nav.integrity.challengers import SUSPICIOUS
@@ -89,7 +91,9 @@ def assess_quality(nav: Nav) -> None:
         variance += variance_along(f, ATT, cross(point_e, c_ne[axis])) + (0.5 * level if axis < 2 else 0.0)
         apart = max(apart_n[axis], _disputed(nav, Aid.GNSS_POSITION.value, axis), misled_by(nav, axis))
         quality.position_n[axis] = math.sqrt(variance + _cover(apart))
-        apart_mps = max(apart_mps, _disputed(nav, Aid.GNSS_VELOCITY.value, axis))
+        # Positions that part from Doppler are taken for a reflection, but Doppler may be the one that is off.
+        parting_mps = nav.fix_check.persistent_n[axis] / REFLECTION_S * (f.fix_error.shift[axis] > 0.0)
+        apart_mps = max(apart_mps, _disputed(nav, Aid.GNSS_VELOCITY.value, axis), parting_mps)
     quality.velocity = math.sqrt(velocity + total_variance(f, VEL) + _cover(apart_mps))
 
 
@@ -151,9 +155,11 @@ def _is_backed(nav: Nav) -> bool:
 
 @kernel
 def _disputed(nav: Nav, aid: int, axis: int) -> float:
-    """An outage settles no dispute."""
-    status = nav.bank[0].aids[aid]
-    innovation, is_open = abs(status.innovation[axis]), status.tested_s > status.rejected_since_s
+    """An outage settles no dispute. Positions that go on fitting after the aid has fallen silent do."""
+    statuses = nav.bank[0].aids
+    status, innovation = statuses[aid], abs(statuses[aid].innovation[axis])
+    placed_s = max(statuses[Aid.GNSS_POSITION.value].fused_s, statuses[Aid.POSITION.value].fused_s)
+    is_open = is_rejected_again(status) and placed_s < status.tested_s + silence(nav, aid)
     return innovation if is_open and is_trusted(nav, aid) and math.isfinite(innovation) else 0.0
 
 

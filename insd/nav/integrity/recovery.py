@@ -57,10 +57,8 @@ def realign(nav: Nav, f: Filter) -> None:
 
 @kernel
 def count_failure(nav: Nav, amount: float) -> None:
-    if nav.health.faults != 0:  # it has a name already, and will pass
-        return
-    # Positions alone often jump, and cannot show that it was the IMU.
-    amount *= 1.0 if nav.fix_check.span.is_doppler else MINOR_FAILURE
+    # Positions alone often jump, and a sensor that clips mostly stops again.
+    amount *= 1.0 if nav.fix_check.span.is_doppler and nav.health.faults == 0 else MINOR_FAILURE
     nav.supervisor.failures += amount
     if nav.supervisor.failures > MAX_FAILURES or not is_trusted(nav, SYSTEM):
         nav.trust[SYSTEM].relapses += amount * (not is_trusted(nav, SYSTEM))

@@ -15,9 +15,9 @@ from insd.nav.ekf.bank import Hypothesis, Story, drop, swap_with_leader, turn_be
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.process_noise import has_fine_grade
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, VEL
-from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix
+from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix, is_undecidable
 from insd.nav.integrity import challengers
-from insd.nav.integrity.challengers import LEAD_S, MIN_LEVER_ARM_ERROR, find, is_disputed
+from insd.nav.integrity.challengers import LEAD_S, MIN_LEVER_ARM_ERROR, find, is_disputed, turns_at_rest
 from insd.nav.integrity.doubts import (
     SCALE_STEP,
     TILT_STEP,
@@ -44,6 +44,8 @@ DECISIVE = 0.8 * MAX_LOG_WEIGHT
 WIN_S, UNFIT_S = 3.0, -MISFIT_RATE
 # How long a copy is tried, or kept after it has lost the lead.
 TRIAL_S = 10.0
+# How long it has while the evidence favours it, but not decisively.
+PATIENCE_S = 3.0 * TRIAL_S
 
 
 @unit
@@ -57,11 +59,10 @@ def review(nav: Nav, dt: float) -> int:
     imu_changed = nav.bank[find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight
     # Evidence is kept only so far, or it would take as long to overturn as it took to gather.
     base = max(leader.hypothesis.log_weight, best - MAX_LOG_WEIGHT)
+    kept = 1.0 - dt / EVIDENCE_S * (has_fresh_fix(nav, leader) and not is_undecidable(nav))
     for k in range(nav.filters - 1, 0, -1):
         own = nav.bank[k].hypothesis
-        own.log_weight = max(own.log_weight - base, -MAX_LOG_WEIGHT) * (
-            1.0 - dt / EVIDENCE_S * has_fresh_fix(nav, leader)
-        )
+        own.log_weight = max(own.log_weight - base, -MAX_LOG_WEIGHT) * kept
         if own.fit_s < UNFIT_S:  # to be less wrong about bad fixes is no merit
             own.log_weight = min(own.log_weight, 0.0)
         is_clear = own.story != Story.GYRO_SCALE.value or own.log_weight + base > imu_changed + SCALE_LOG_ODDS
@@ -70,7 +71,8 @@ def review(nav: Nav, dt: float) -> int:
             if is_clear and _leads(nav, nav.bank[k], leader)
             else 0.0
         )
-        own.age_s += dt if _has_lately_tested(nav, leader) else 0.0
+        waits = is_undecidable(nav) and (own.log_weight > WIN_LOG_WEIGHT or _denies_turn(nav, nav.bank[k]))
+        own.age_s += dt if _has_lately_tested(nav, leader) and not waits else 0.0
     leader.hypothesis.log_weight = 0.0
     for k in range(nav.filters - 1, 0, -1):
         if nav.bank[k].hypothesis.story == Story.GYRO_SCALE.value and nav.bank[k].hypothesis.lead_s > WIN_S:
@@ -81,6 +83,11 @@ def review(nav: Nav, dt: float) -> int:
         elif _has_lost(nav.bank[k].hypothesis, leader.hypothesis):
             drop(nav, k)
     return Story.LEADER.value
+
+
+@kernel
+def _denies_turn(nav: Nav, f: Filter) -> bool:
+    return turns_at_rest(nav, nav.bank[0]) and not turns_at_rest(nav, f)
 
 
 @kernel
@@ -169,7 +176,7 @@ def _has_won(nav: Nav, k: int) -> bool:
     # The sigma covers it meanwhile, so there is no hurry while the leader still fits.
     needed_s = LEAD_S if leader.fit_s > 0.0 else 0.5 * WIN_S
     if own.story == Story.IMU_CHANGED.value and leader.fit_s > 0.0 and own.log_weight < DECISIVE:
-        return False  # a burst of bad fixes gives evidence once, and a changed IMU keeps giving it
+        needed_s = PATIENCE_S  # bad fixes give evidence once, and a changed IMU keeps giving it
     return own.fit_s > WIN_S and own.lead_s > needed_s
 
 
@@ -184,7 +191,7 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
     if own.story == Story.LEVER_ARM.value:
         return own.log_weight <= -MAX_LOG_WEIGHT
     patience_s = (
-        3.0 * TRIAL_S if own.story == Story.GYRO_SCALE.value and own.log_weight > WIN_LOG_WEIGHT else TRIAL_S
+        PATIENCE_S if own.story == Story.GYRO_SCALE.value and own.log_weight > WIN_LOG_WEIGHT else TRIAL_S
     )
     return own.lead_s == 0.0 and (own.age_s > patience_s or own.log_weight <= -MAX_LOG_WEIGHT)
 
@@ -216,7 +223,8 @@ def spread(nav: Nav) -> tuple[Vector, float, float, float]:
     is_open = is_disputed(nav, leader) or leader.hypothesis.fit_s < 0.0
     for k in range(1, nav.filters):
         f, own = nav.bank[k], nav.bank[k].hypothesis
-        if not (is_open or own.log_weight > -WIN_LOG_WEIGHT or own.story == Story.FORMER.value):
+        is_likely = own.log_weight > -WIN_LOG_WEIGHT or _denies_turn(nav, f)
+        if not (is_open or is_likely or own.story == Story.FORMER.value):
             continue
         north, east, down = apply(c_ne, sub(load(f.position_e), load(leader.position_e)))
         position_n = (

@@ -84,6 +84,8 @@ def supervise(nav: Nav) -> None:
         return
     motion_state.assess(nav, dt)
     _check_bias_drift(nav)
+    if _fits_fixes(nav, f):
+        supervisor.failures *= 1.0 - dt / FAILURE_MEMORY_S
     if nav.alignment.heading_known:
         _watch_over(nav, f, dt)
     elif nav.filters > 1:
@@ -172,6 +174,11 @@ def _agreement(nav: Nav, f: Filter) -> float:
 
 
 @kernel
+def _fits_fixes(nav: Nav, f: Filter) -> bool:
+    return f.hypothesis.fit_s == MAX_FIT_S and has_fixes(nav, f)
+
+
+@kernel
 def _watch_over(nav: Nav, f: Filter, dt: float) -> None:
     if nav.tuning.adapts and not nav.motion.at_rest:
         for k in range(nav.filters):
@@ -188,7 +195,7 @@ def _watch_over(nav: Nav, f: Filter, dt: float) -> None:
         winner = separation.review(nav, dt)
         if winner != Story.LEADER.value:
             _note_promotion(nav, winner)
-        elif f.hypothesis.fit_s == MAX_FIT_S and has_fixes(nav, f):
+        elif _fits_fixes(nav, f):
             _note_agreement(nav, f, dt)
 
 
@@ -217,7 +224,6 @@ def _note_agreement(nav: Nav, f: Filter, dt: float) -> None:
     earn(nav, INSTALLATION, dt)
     if nav.motion.is_excited:
         earn(nav, SYSTEM, dt * _insight(nav))
-    nav.supervisor.failures *= 1.0 - dt / FAILURE_MEMORY_S
     if (
         nav.supervisor.failures > SUSPICIOUS and confirmation.disagreement(nav) > 0.0
     ):  # the trouble is not over

@@ -12,6 +12,7 @@ from insd.nav.alignment.confirmation import CONTRADICTING_ANGLE
 from insd.nav.ekf.state import CORE
 from insd.nav.fusion.gate import Verdict
 from insd.nav.fusion.jacobian import has_fixes
+from insd.nav.fusion.life_cycle import odds_against_velocity
 from insd.nav.integrity import separation, wiring_check
 from insd.nav.integrity.separation import TRIAL_S
 from insd.nav.integrity.trust import MISFIT_RATE, Fault, distrust, earn, is_trusted
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 # Long enough for two fixes at 1 Hz to bear the filter out.
 OUTVOTED_S = 2.0
+# Positions take the IMU's side against the velocity at these log-odds.
+ALONE_LOG_ODDS = 1.0
 # An aid on probation earns trust only within this share of its gate.
 AGREEING_SHARE = 0.6
 # Measured over predicted speed.
@@ -73,8 +76,9 @@ def _has_lost_vote(nav: Nav, f: Filter, aid: int) -> bool:
         return nav.time_s - rejected_since_s > 0.25 * OUTVOTED_S
     if math.isfinite(f.observation.yaw_error):  # only motion can tell a wrong heading from a wrong filter
         return nav.alignment.confirmed_s > rejected_since_s + OUTVOTED_S and nav.motion.is_excited
-    if aid == Aid.GNSS_VELOCITY.value:  # a copy of the filter is trying it out meanwhile
-        return nav.time_s - rejected_since_s > TRIAL_S
+    if aid == Aid.GNSS_VELOCITY.value:  # unless the positions are against it too, a copy is trying it out
+        is_alone = odds_against_velocity(nav, f) > ALONE_LOG_ODDS
+        return nav.time_s - rejected_since_s > (OUTVOTED_S if is_alone else TRIAL_S)
     return nav.time_s - rejected_since_s > OUTVOTED_S and not separation.has_leading_challenger(nav)
 
 
