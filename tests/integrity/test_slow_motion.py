@@ -27,7 +27,7 @@ from insd.sim import (
 )
 from insd.sim.fixes import STANDALONE
 from tests.support.honesty import compared
-from tests.support.navigation import navigate, rtk, simulate, turned
+from tests.support.navigation import known_start, navigate, rtk, simulate, turned
 from tests.support.recordings import against_hover, replay
 
 COMPASS, BAROMETER = Magnetometer(rate_hz=10), Barometer(rate_hz=10)
@@ -155,6 +155,15 @@ def test_a_parked_car_keeps_its_heading_and_geometry_and_its_witness_stays_put()
     assert after["value"] == pytest.approx(before["value"], abs=0.01)
     assert abs(run.navigator._nav.yaw_estimator.track.velocity) < 5.0
     assert np.ptp(run["yaw_deg"][run.between(400)]) < 0.15  # the gyro alone would walk by 0.6°
+
+
+def test_hours_parked_make_a_doubtful_heading_no_surer():
+    motion = Parked.from_functions(2 * 3600)
+    simulation = Simulation(motion, Imu.of_grade("consumer", 10), SLOW_GNSS)
+    known = replace(known_start(motion), sigma_yaw_deg=12.0)
+    run = navigate(simulation, known=known, vehicle="car", rate_hz=0.01)
+    sigmas = run["sigma_yaw_deg"][run.between(200)]
+    assert sigmas[-1] >= sigmas[0] > 5.0
 
 
 def test_a_long_hover_in_gusts_unlearns_neither_drag_nor_tilt():

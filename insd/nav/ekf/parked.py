@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.ekf.covariance import inflate_along
+from insd.nav.ekf.covariance import inflate_along, variance_along
 from insd.nav.ekf.propagation import propagate
 from insd.nav.ekf.state import ACCEL_BIAS, ATT
 from insd.nav.ekf.update import turn_attitude
@@ -28,8 +28,9 @@ if TYPE_CHECKING:
 
 
 class Parked(Struct):
-    time_s: float  # of the latest step, and the attitude after it
+    time_s: float  # of the latest step, and the attitude and the yaw's variance after it
     q_eb: Array4
+    yaw_variance: float
 
 
 @kernel
@@ -50,12 +51,14 @@ def _keep_heading(nav: Nav, f: Filter, dt: float) -> None:
         is_measured |= nav.time_s - f.aids[aid].fused_s < FRESH_S
     # A smoother would take the turn back for a true one.
     may_keep = nav.alignment.heading_known and not is_measured and not f.tape.on
+    down_e = load(f.c_ne[2])
     if may_keep and nav.time_s - kept.time_s < 1.5 * dt:
-        down_e = load(f.c_ne[2])
         back_e = to_rotation_vector(compose(load_quaternion(kept.q_eb), inverse(load_quaternion(f.q_eb))))
         turn_attitude(f, scale(down_e, dot(down_e, back_e)))
+    if may_keep and nav.time_s - kept.time_s < FRESH_S:  # corrections that are taken back make it no surer
+        inflate_along(f, ATT, down_e, math.sqrt(max(kept.yaw_variance - variance_along(f, ATT, down_e), 0.0)))
     store_quaternion(kept.q_eb, load_quaternion(f.q_eb))
-    kept.time_s = nav.time_s
+    kept.time_s, kept.yaw_variance = nav.time_s, variance_along(f, ATT, down_e)
 
 
 @kernel
