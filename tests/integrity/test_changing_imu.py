@@ -76,6 +76,14 @@ def test_a_step_in_a_gyros_bias_at_a_red_light_is_covered_and_then_put_right(see
     found.between(145).assert_within("heading", 5.0)
 
 
+def test_uneven_stamps_do_not_make_a_noiseless_imu_seem_frozen():
+    simulation = simulate(scenarios.rest(60), grade="perfect")
+    imu, rows = simulation.run()
+    imu["accel_mps2"], imu["gyro_rad_s"] = imu["accel_mps2"][0], 0.0
+    imu["accel_mps2"][::40] *= 1.0001
+    assert [e for e in navigate(simulation, (imu, rows)).events if e["kind"] == "imu_fault"] == []
+
+
 def test_the_gyros_noise_does_not_raise_the_antenna_of_a_car_on_the_level():
     bends = [Leg(70), Leg(50, turn_deg=25, ease_s=8), Leg(70), Leg(50, turn_deg=-25, ease_s=8)]
     motion = drive([Leg(10), Leg(10, 12.0), Leg(12, turn_deg=90), Leg(20, 30.0), *bends * 8], step_s=0.04)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from insd.nav.math.vectors import ZERO, Vector, dot, load, norm, store, sub
+from insd.nav.math.vectors import ZERO, Vector, cross, dot, load, norm, store, sub
 from insd.nav.records import ACCEL_CLIPPED, GYRO_CLIPPED
 from insd_jit import kernel
 from insd_jit.structs import Array3, Struct
@@ -108,7 +108,9 @@ def inspect(health: Health, gyro: Vector, accel: Vector, flags: int, now: float,
     else:
         change = sub(accel, load(health.accel.previous))
         bend = sub(change, load(health.change))
-        zigzag = 1.0 if dot(bend, load(health.bend)) < -(MIN_NOISE**2) else 0.0
+        # Only across the force, since uneven stamps make the rates of equal increments zigzag along it.
+        across = dot(cross(bend, accel), cross(load(health.bend), accel))
+        zigzag = 1.0 if across < -(MIN_NOISE**2) * dot(accel, accel) else 0.0
         health.jitter += 0.02 * (zigzag - health.jitter)
         store(health.bend, bend)
         store(health.change, change)
