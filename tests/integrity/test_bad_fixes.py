@@ -128,6 +128,14 @@ def test_a_disputed_velocity_that_falls_silent_stops_widening_the_sigma():
     assert run["sigma_vel_mps"][run.between(85)].max() < 0.3
 
 
+def test_a_reflection_before_a_tunnel_does_not_widen_the_velocitys_sigma_all_through_it():
+    simulation = simulate(scenarios.car(180), rtk(outages=[(101, 181)]), Odometer(), rate_hz=50)
+    imu, rows = simulation.run()
+    move_north(rows, during(rows, 100), 40.0)
+    run = navigate(simulation, (imu, rows), vehicle="car", rate_hz=5)
+    assert run["sigma_vel_mps"][run.between(160)].max() < 1.0
+
+
 def test_reflections_at_both_ends_of_a_tunnel_are_not_one_long_dispute():
     simulation = simulate(scenarios.car(150), rtk(outages=[(101, 115)]), Odometer(), rate_hz=50)
     imu, rows = simulation.run()

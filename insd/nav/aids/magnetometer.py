@@ -98,7 +98,8 @@ def observe(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     f.observation.insight = min(norm(past.gyro_b) / TELLING_RAD_S, 1.0) * (
         nav.alignment.confirmed_s > nav.time_s - 1.0
     )
-    if nav.alignment.is_confirmed and nav.trust[m.aid].fault != Fault.TURNED.value:
+    is_misaligned = nav.trust[m.aid].fault in (Fault.TURNED.value, Fault.OTHER_AXES.value)
+    if nav.alignment.is_confirmed and not is_misaligned:
         reset_on_timeout(f, f.at.hard_iron, 3)
 
 

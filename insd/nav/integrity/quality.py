@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from insd.nav.aids import magnetometer
+from insd.nav.aids.gnss_position import SHIFT_M
 from insd.nav.aids.receiver import REFLECTION_S
 from insd.nav.alignment import confirmation, yaw_bank
 from insd.nav.alignment.yaw_bank import UNKNOWN_YAW_SIGMA, YOUNG_SIGMA, compass_agrees, yaw_variance
@@ -91,9 +92,7 @@ def assess_quality(nav: Nav) -> None:
         variance += variance_along(f, ATT, cross(point_e, c_ne[axis])) + (0.5 * level if axis < 2 else 0.0)
         apart = max(apart_n[axis], _disputed(nav, Aid.GNSS_POSITION.value, axis), misled_by(nav, axis))
         quality.position_n[axis] = math.sqrt(variance + _cover(apart))
-        # Positions that part from Doppler are taken for a reflection, but Doppler may be the one that is off.
-        parting_mps = nav.fix_check.persistent_n[axis] / REFLECTION_S * (f.fix_error.shift[axis] > 0.0)
-        apart_mps = max(apart_mps, _disputed(nav, Aid.GNSS_VELOCITY.value, axis), parting_mps)
+        apart_mps = max(apart_mps, _disputed(nav, Aid.GNSS_VELOCITY.value, axis), _parting(nav, axis))
     quality.velocity = math.sqrt(velocity + total_variance(f, VEL) + _cover(apart_mps))
 
 
@@ -108,6 +107,13 @@ def followed_by(nav: Nav, axis: int) -> float:
 def misled_by(nav: Nav, axis: int) -> float:
     """How far the measurements that were fused may have moved it from the truth."""
     return max(nav.lead.doubt_m, followed_by(nav, axis), height_doubt(nav) if axis == 2 else 0.0)
+
+
+@kernel
+def _parting(nav: Nav, axis: int) -> float:
+    """How fast positions part from Doppler. It passes for a reflection, but Doppler may be off."""
+    parted = min(nav.fix_check.persistent_n[axis], abs(nav.fix_check.recent_n[axis]))  # fades in an outage
+    return parted / REFLECTION_S if nav.bank[0].fix_error.shift[axis] > SHIFT_M else 0.0
 
 
 @kernel

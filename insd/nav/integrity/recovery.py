@@ -61,5 +61,5 @@ def count_failure(nav: Nav, amount: float) -> None:
     amount *= 1.0 if nav.fix_check.span.is_doppler and nav.health.faults == 0 else MINOR_FAILURE
     nav.supervisor.failures += amount
     if nav.supervisor.failures > MAX_FAILURES or not is_trusted(nav, SYSTEM):
-        nav.trust[SYSTEM].relapses += amount * (not is_trusted(nav, SYSTEM))
+        nav.trust[SYSTEM].relapses += amount * (not is_trusted(nav, SYSTEM) and nav.health.faults == 0)
         distrust(nav, SYSTEM, Fault.NEVER_FITS.value, 0.0)

@@ -59,18 +59,14 @@ def review(nav: Nav, dt: float) -> int:
     imu_changed = nav.bank[find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight
     # Evidence is kept only so far, or it would take as long to overturn as it took to gather.
     base = max(leader.hypothesis.log_weight, best - MAX_LOG_WEIGHT)
-    kept = 1.0 - dt / EVIDENCE_S * (has_fresh_fix(nav, leader) and not is_undecidable(nav))
+    judged_s = dt * (has_fresh_fix(nav, leader) and not is_undecidable(nav))
     for k in range(nav.filters - 1, 0, -1):
         own = nav.bank[k].hypothesis
-        own.log_weight = max(own.log_weight - base, -MAX_LOG_WEIGHT) * kept
+        own.log_weight = max(own.log_weight - base, -MAX_LOG_WEIGHT) * (1.0 - judged_s / EVIDENCE_S)
         if own.fit_s < UNFIT_S:  # to be less wrong about bad fixes is no merit
             own.log_weight = min(own.log_weight, 0.0)
         is_clear = own.story != Story.GYRO_SCALE.value or own.log_weight + base > imu_changed + SCALE_LOG_ODDS
-        own.lead_s = (
-            own.lead_s + dt * has_fresh_fix(nav, leader)
-            if is_clear and _leads(nav, nav.bank[k], leader)
-            else 0.0
-        )
+        own.lead_s = own.lead_s + judged_s if is_clear and _leads(nav, nav.bank[k], leader) else 0.0
         waits = is_undecidable(nav) and (own.log_weight > WIN_LOG_WEIGHT or _denies_turn(nav, nav.bank[k]))
         own.age_s += dt if _has_lately_tested(nav, leader) and not waits else 0.0
     leader.hypothesis.log_weight = 0.0
