@@ -20,18 +20,20 @@ def then_and_now(release):
         return dict(then), contents(release)
 
 
-def assert_same_rows(now, then, fields):
+def assert_same_rows(now, then, fields, rtol=1e-12):
     assert len(now) == len(then) > 0
     # Stamps come from a fit to the arrivals, which may improve.
     np.testing.assert_allclose(now["time_s"], then["time_s"], rtol=0, atol=0.05)
     for field in fields:
-        np.testing.assert_allclose(now[field], then[field], rtol=1e-12, err_msg=field)
+        np.testing.assert_allclose(now[field], then[field], rtol=rtol, err_msg=field)
 
 
 @pytest.mark.parametrize("log", ["drive.mcap", "drive"])
 def test_a_log_gives_every_sample_and_measurement(then_and_now, log):
     then, now = ((found[f"{log} imu"], found[f"{log} measurements"]) for found in then_and_now)
-    assert_same_rows(now[0], then[0], ["gyro_rad_s", "accel_mps2", "temperature_c"])
+    # The first release left the rounding of the stamps in its rates.
+    assert_same_rows(now[0], then[0], ["gyro_rad_s", "accel_mps2"], rtol=1e-10)
+    assert_same_rows(now[0], then[0], ["temperature_c"])
     for aid in set(then[1]["aid"]):
         assert_same_rows(*(rows[rows["aid"] == aid] for rows in (now[1], then[1])), ["value", "quality"])
 
