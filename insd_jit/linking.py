@@ -44,7 +44,7 @@ class Program(JITCodeLibrary):
         ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        _optimise(self._final_module, self._codegen)
+        _optimise(self._final_module, self._codegen, vectorises_loops=True)
 
 
 def object_code(part: Part, symbol: str, name: str) -> bytes:
@@ -52,16 +52,20 @@ def object_code(part: Part, symbol: str, name: str) -> bytes:
     module = part._get_module_for_linking().clone()
     function = module.get_function(symbol)
     function.name, function.linkage = name, "external"
-    _optimise(module, part._codegen)
+    # Units loop over records, for which the vectoriser picks gathers and scatters. Scalar code is faster.
+    _optimise(module, part._codegen, vectorises_loops=False)
     return part._codegen._tm.emit_object(module)
 
 
-def _optimise(module: Any, codegen: Any) -> None:
+def _optimise(module: Any, codegen: Any, *, vectorises_loops: bool) -> None:
     # A private function can be inlined away, and cannot clash with one that another process has named.
     for function in module.functions:
         if function.linkage == binding.Linkage.linkonce_odr:
             function.linkage = "internal"
-    passes, builder = codegen._module_pass_manager(slp_vectorize=True)
+            # A call passes its tuples through memory, and keeps a constant argument from folding.
+            if b"noinline" not in b" ".join(function.attributes):
+                function.add_function_attribute("alwaysinline")
+    passes, builder = codegen._module_pass_manager(slp_vectorize=True, loop_vectorize=vectorises_loops)
     passes.run(module, builder)
 
 

@@ -36,7 +36,7 @@ from insd_jit.prefetching import prefetch
 GAP_STEP_S, MAX_GAP_S = 0.5 * TICK_S, 30.0
 # A PPS pulse is far better than this, but a sample's own instant is not.
 SYNCHRONISED_SIGMA_S = 1e-4
-PREFETCHED_ROWS = 4
+PREFETCHED_ROWS, FINISHED_ROWS = 4, 8
 
 
 @entry_point()
@@ -48,7 +48,15 @@ def run(
     It returns early to have its events or its tape collected, for the magnetic field of a new place, and for
     raw GNSS and the platforms' master, whose kernels are compiled apart.
     """
-    nav = memory[0]
+    samples, taken, written = _advance(memory[0], imu, measurements, solutions)
+    solution.finish(solutions, written - written % FINISHED_ROWS, written)
+    return samples, taken, written
+
+
+@kernel
+def _advance(
+    nav: Nav, imu: np.ndarray, measurements: np.ndarray, solutions: np.ndarray
+) -> tuple[int, int, int]:
     taken, written = 0, 0
     for index in range(len(imu) + 1):
         if (
@@ -74,6 +82,8 @@ def run(
             solution.write(nav, load(nav.gyro_b), load(nav.accel_b), solutions[written])
             written += 1
             prefetch(solutions, written + 1)
+            if written % FINISHED_ROWS == 0:
+                solution.finish(solutions, written - FINISHED_ROWS, written)
     return len(imu), taken, written
 
 
@@ -125,12 +135,15 @@ def _take_sample(nav: Nav, sample: Sample) -> bool:
     _note_synchronisation(nav, sample.flags & SYNCHRONISED != 0)
 
     # A gap is crossed in short steps, so that fixes inside it are still fused at their own time.
-    steps = math.ceil(min(lost, MAX_GAP_S) / GAP_STEP_S)
+    steps, step_s = 0, 0.0
+    if lost > 0.0:
+        steps = math.ceil(min(lost, MAX_GAP_S) / GAP_STEP_S)
+        step_s = lost / steps
     for left in range(steps, -1, -1):
-        behind = dt - lost + (left - 1) * lost / steps if left else 0.0
+        behind = dt - lost + (left - 1) * step_s if left else 0.0
         nav.time_s, nav.label_s = sample.time_s - behind, sample.label_s - behind
         in_gap = left > 0 or faults & (FROZEN | NOT_FINITE) != 0
-        _step(nav, sample, lost / steps if left else dt - lost, in_gap)
+        _step(nav, sample, step_s if left else dt - lost, in_gap)
 
     if lost > 0.0:
         announce(nav, Kind.IMU_GAP.value, 0, -1, lost)

@@ -177,3 +177,14 @@ def test_the_steps_of_three_states_at_once_are_the_matrix_products():
     moved = aged @ coupled @ root
     assert f.P[:n, :n] == pytest.approx(moved @ moved.T + np.diag(added))
     assert np.array_equal(f.P, f.P.T)
+
+
+def test_a_small_turn_of_three_states_is_the_rotation():
+    f = started()._nav.bank[0]
+    n, angle = f.states, (2e-3, -1e-3, 3e-3)
+    root = np.random.default_rng(0).normal(size=(n, n))
+    f.P[:n, :n] = root @ root.T
+    covariance.turn_vector(f, VEL, angle)
+    root[VEL:POS] = Rotation.from_rotvec(angle).as_matrix() @ root[VEL:POS]
+    assert f.P[:n, :n] == pytest.approx(root @ root.T, abs=2e-3)
+    assert np.array_equal(f.P, f.P.T)

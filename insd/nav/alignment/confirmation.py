@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from insd.nav.aids.nhc import MAX_REVERSE_MPS
 from insd.nav.alignment.yaw_bank import yaw_variance
-from insd.nav.alignment.yaw_estimator import RECENT_S, agrees_now, lasting_error, yaw_error
+from insd.nav.alignment.yaw_estimator import RECENT_S, agrees_now, earlier_yaw_error, yaw_error
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.state import VEL
 from insd.nav.fusion.jacobian import has_fixes
@@ -54,7 +54,9 @@ def disagreement(nav: Nav) -> float:
     estimator = nav.yaw_estimator
     if estimator.sigma > MAX_WITNESS_SIGMA:
         return 0.0
-    error = lasting_error(estimator, nav.bank[0])
+    error = abs(yaw_error(estimator, nav.bank[0]))
+    if error > AGREEING_SIGMAS * estimator.sigma:
+        error = min(error, abs(earlier_yaw_error(estimator)))
     return error if error > AGREEING_SIGMAS * estimator.sigma else 0.0
 
 

@@ -237,10 +237,9 @@ def agrees_now(e: YawEstimator, now: float) -> bool:
 
 
 @kernel
-def lasting_error(e: YawEstimator, f: Filter) -> float:
-    """The size of the leader's error, if it had it while the evidence came in too.
+def earlier_yaw_error(e: YawEstimator) -> float:
+    """The leader's, while the evidence came in.
 
-    Otherwise it may only have put right a fault of the gyros, which the level frame shares.
+    An error that it did not have then may only have put right a fault of the gyros, which the frame shares.
     """
-    then = wrap_angle(e.yaw - arctan2(e.leader_yaw.imag, e.leader_yaw.real))
-    return min(abs(yaw_error(e, f)), abs(then))
+    return wrap_angle(e.yaw - arctan2(e.leader_yaw.imag, e.leader_yaw.real))

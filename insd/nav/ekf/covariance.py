@@ -17,56 +17,59 @@ if TYPE_CHECKING:
 @unit
 def gauss_markov_step(f: Filter, index: int, retained: float, added_variance: float) -> None:
     """δx ← retained × δx + noise, for one state. The caller scales the state itself."""
-    if index >= f.states:
-        return
-    row = f.P[index]
-    for j in range(0, f.states, WIDTH):
-        store_lanes(row, j, load_lanes(row, j) * retained)
-    row[index] = row[index] * retained + added_variance
-    _mirror_row(f, index)
-    _note_step(f, index, retained)
+    if index < f.states:
+        _scale_row(f, index, retained)
+        f.P[index, index] = f.P[index, index] * retained + added_variance
+        _mirror_row(f, index)
+
+
+@unit
+def gauss_markov_vector_step(f: Filter, start: int, retained: Vector, added_variance: Vector) -> None:
+    """The same for three states, with one pass over the columns."""
+    if start < f.states:
+        for axis in range(3):
+            row = f.P[start + axis]
+            _scale_row(f, start + axis, retained[axis])
+            store(row, multiply(load(row, start), retained), start)
+            row[start + axis] += added_variance[axis]
+        _mirror_rows(f, start)
 
 
 @unit
 def couple(f: Filter, target: int, source: int, factor: float) -> None:
     """The covariance after `target += factor * source`."""
-    row = f.P[target]
-    for j in range(0, f.states, WIDTH):
-        store_lanes(row, j, load_lanes(row, j) + factor * load_lanes(f.P[source], j))
-    row[target] += factor * row[source]
+    _add_row(f, target, source, factor)
+    f.P[target, target] += factor * f.P[target, source]
     _mirror_row(f, target)
-    _note_coupling(f, target, source, factor)
-
-
-@unit
-def gauss_markov_vector_step(f: Filter, start: int, retained: Vector, added_variance: Vector) -> None:
-    """The same as three steps, in one pass over the columns."""
-    if start >= f.states:
-        return
-    for axis in range(3):
-        row = f.P[start + axis]
-        for j in range(0, f.states, WIDTH):
-            store_lanes(row, j, load_lanes(row, j) * retained[axis])
-        store(row, multiply(load(row, start), retained), start)
-        row[start + axis] += added_variance[axis]
-        _note_step(f, start + axis, retained[axis])
-    _mirror_rows(f, start)
 
 
 @unit
 def couple_vector(f: Filter, start: int, source: int, factors: Vector) -> None:
-    """The same as three couplings to one source, in one pass over the columns."""
+    """The same for three targets, with one pass over the columns."""
     for axis in range(3):
-        row = f.P[start + axis]
-        for j in range(0, f.states, WIDTH):
-            store_lanes(row, j, load_lanes(row, j) + factors[axis] * load_lanes(f.P[source], j))
-        accumulate(row, scale(factors, row[source]), start)
-        _note_coupling(f, start + axis, source, factors[axis])
+        _add_row(f, start + axis, source, factors[axis])
+        accumulate(f.P[start + axis], scale(factors, f.P[start + axis, source]), start)
+    _mirror_rows(f, start)
+
+
+@unit
+def turn_vector(f: Filter, start: int, angle: Vector) -> None:
+    """The covariance after three states are turned by a small angle, as two shears about each axis."""
+    for i in range(3):
+        j, k = start + (i + 1) % 3, start + (i + 2) % 3
+        for target, source, factor in ((k, j, angle[i]), (j, k, -angle[i])):
+            _add_row(f, target, source, factor)
+            for row in range(start, start + 3):
+                f.P[row, target] += factor * f.P[row, source]
+    for i, j in ((0, 1), (0, 2), (1, 2)):  # equal but for rounding
+        f.P[start + j, start + i] = f.P[start + i, start + j]
     _mirror_rows(f, start)
 
 
 @kernel
-def _note_step(f: Filter, index: int, retained: float) -> None:
+def _scale_row(f: Filter, index: int, retained: float) -> None:
+    for j in range(0, f.states, WIDTH):
+        store_lanes(f.P[index], j, load_lanes(f.P[index], j) * retained)
     if f.tape.on:
         tape.put(f.tape, float(index))
         tape.put(f.tape, retained)
@@ -74,7 +77,9 @@ def _note_step(f: Filter, index: int, retained: float) -> None:
 
 
 @kernel
-def _note_coupling(f: Filter, target: int, source: int, factor: float) -> None:
+def _add_row(f: Filter, target: int, source: int, factor: float) -> None:
+    for j in range(0, f.states, WIDTH):
+        store_lanes(f.P[target], j, load_lanes(f.P[target], j) + factor * load_lanes(f.P[source], j))
     if f.tape.on:
         tape.put_vector(f.tape, (float(target), float(source), factor))
         tape.close(f.tape, Entry.COUPLE.value)

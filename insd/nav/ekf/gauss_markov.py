@@ -36,7 +36,7 @@ def age(f: Filter, index: int, retained: float, variance: float) -> None:
 
 @kernel
 def age_vector(f: Filter, start: int, retained: float, variances: Vector) -> None:
-    if start < f.states:
+    if start < f.states and retained < 1.0:
         store(f.x, scale(load(f.x, start), retained), start)
         added = scale(variances, 1.0 - retained * retained)
         gauss_markov_vector_step(f, start, (retained, retained, retained), added)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from insd.nav.ekf import start_errors, tape
-from insd.nav.ekf.covariance import couple, inflate_along
+from insd.nav.ekf.covariance import inflate_along, turn_vector
 from insd.nav.ekf.state import (
     ATT,
     CORE,
@@ -43,6 +43,8 @@ MAX_LAG_S = 1.0
 # A constraint measures its state as this share of the limit. Less lets the smoothed state swing further.
 CONSTRAINT_SHARE = 0.8
 CONSTRAINT_ROUNDS = 2
+if MOTION != WIDTH + 1:
+    raise ValueError("`_schmidt_step` takes the motion as one group of lanes and one state more")
 
 
 class Schmidt(Struct):
@@ -73,8 +75,8 @@ def project(f: Filter, row: Row) -> None:
     for i in range(f.states, f.states + -f.states % WIDTH):
         row.h[i] = 0.0
     # Four sums at once, since each addition has to wait for the one before.
-    for first in range(0, f.states, 4 * WIDTH):
-        j = min(first, STRIDE - 4 * WIDTH)
+    fours = (f.states + WIDTH - 1) // (4 * WIDTH) * (4 * WIDTH)
+    for j in range(0, fours, 4 * WIDTH):
         a = b = c = d = zero_lanes()
         for k in range(count):
             state = np.uint64(nonzero[k])  # unsigned, to spare the test for a negative index
@@ -85,6 +87,12 @@ def project(f: Filter, row: Row) -> None:
         store_lanes(row.ph, j + WIDTH, b)
         store_lanes(row.ph, j + 2 * WIDTH, c)
         store_lanes(row.ph, j + 3 * WIDTH, d)
+    for j in range(fours, f.states, WIDTH):
+        a = zero_lanes()
+        for k in range(count):
+            state = np.uint64(nonzero[k])
+            a += row.h[state] * load_lanes(f.P[state], j)
+        store_lanes(row.ph, j, a)
     row.hph = max(_along(f, row, row.ph), 0.0)
 
 
@@ -135,8 +143,22 @@ def fuse_into_error(f: Filter, row: Row) -> None:
 @unit
 def downdate(f: Filter) -> None:
     """P ← P - Σ u uᵀ. The same products leave both sides of the diagonal, so P stays symmetric to the bit."""
-    n, rows, (a, b, c) = f.states, f.downdate.rows, (f.downdate.u[0], f.downdate.u[1], f.downdate.u[2])
-    held, holds_any = f.schmidt.held, _holds_any(f)
+    rows, f.downdate.rows = f.downdate.rows, 0
+    # Each call with constants gets a loop of its own, which is free of branches.
+    if _holds_any(f):
+        _subtract_products(f, rows, True)
+    elif rows == 1:
+        _subtract_products(f, 1, False)
+    elif rows == 2:
+        _subtract_products(f, 2, False)
+    else:
+        _subtract_products(f, 3, False)
+
+
+@kernel
+def _subtract_products(f: Filter, rows: int, holds_any: bool) -> None:
+    a, b, c, held = f.downdate.u[0], f.downdate.u[1], f.downdate.u[2], f.schmidt.held
+    n = f.states
     for j in range(0, n, WIDTH):
         a_j, b_j, c_j = load_lanes(a, j), load_lanes(b, j), load_lanes(c, j)
         free_j = 1.0 - load_lanes(held, j)
@@ -149,7 +171,6 @@ def downdate(f: Filter) -> None:
             if holds_any and held[i]:  # the block of the held states stays as it is
                 lost = lost * free_j
             store_lanes(f.P[i], j, load_lanes(f.P[i], j) - lost)
-    f.downdate.rows = 0
 
 
 @kernel
@@ -216,8 +237,8 @@ def _schmidt_step(f: Filter, u: np.ndarray) -> None:
     share = u[f.at.gnss_lag]
     for i in range(MOTION):
         f.error[i] -= rate[i] * f.error[f.at.gnss_lag]
-        for j in range(MOTION):
-            f.P[i, j] += rate[i] * rate[j] * (share * share)
+        store_lanes(f.P[i], 0, load_lanes(f.P[i], 0) + rate[i] * load_lanes(rate, 0) * (share * share))
+        f.P[i, WIDTH] += rate[i] * rate[WIDTH] * (share * share)
     for lag in lags:
         f.error[lag] = 0.0
         for other in lags:
@@ -319,11 +340,7 @@ def _turn_tilt_errors(f: Filter, angle: float) -> None:
     """
     if abs(angle) < 1e-3:
         return
-    axis_e = scale(load_matrix(f.c_ne)[2], min(max(angle, -0.5), 0.5))
-    for i in range(3):
-        j, k = (i + 1) % 3, (i + 2) % 3
-        couple(f, ATT + k, ATT + j, axis_e[i])
-        couple(f, ATT + j, ATT + k, -axis_e[i])
+    turn_vector(f, ATT, scale(load_matrix(f.c_ne)[2], min(max(angle, -0.5), 0.5)))
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from insd.nav.math.vectors import ZERO, Vector, cross, dot, load, norm, store, sub
+from insd.nav.math.vectors import Vector, cross, dot, load, norm, store, sub
 from insd.nav.records import ACCEL_CLIPPED, GYRO_CLIPPED
 from insd_jit import kernel
 from insd_jit.structs import Array3, Struct
@@ -99,7 +99,7 @@ def lost_time(health: Health, dt: float) -> float:
 @kernel
 def inspect(health: Health, gyro: Vector, accel: Vector, flags: int, now: float, dt: float) -> int:
     """The faults of one raw sample."""
-    if not (norm(gyro) < MAX_RATE and norm(accel) < MAX_FORCE):
+    if not (dot(gyro, gyro) < MAX_RATE**2 and dot(accel, accel) < MAX_FORCE**2):
         health.not_finite += 1
         return NOT_FINITE
     if gyro == load(health.gyro.previous) and accel == load(health.accel.previous):
@@ -131,47 +131,55 @@ def inspect(health: Health, gyro: Vector, accel: Vector, flags: int, now: float,
 
 @kernel
 def _clips(triad: Triad, reading: Vector, fresh: bool, flagged: bool, now: float, dt: float) -> bool:
-    steps = sub(reading, load(triad.previous))
+    x, y, z = sub(reading, load(triad.previous))
+    steps, sizes = (abs(x), abs(y), abs(z)), (abs(reading[0]), abs(reading[1]), abs(reading[2]))
     store(triad.previous, reading)
-    largest = max(abs(reading[0]), abs(reading[1]), abs(reading[2]))
-    for axis in range(3):
-        is_held = (
-            _is_held(triad, axis, steps, dt)
-            if fresh and steps != ZERO
-            else triad.held_s[axis] > 0.0 and triad.log_odds[axis] > HELD_LOG_ODDS
-        )
-        size = abs(reading[axis])
-        if is_held or size >= FULL_SHARE * triad.range or (flagged and size > 0.9 * largest):
-            triad.unknown_s[axis] = triad.clipped_s = now
-    triad.clipped_samples += triad.clipped_s == now
+    is_new = fresh and max(steps) > 0.0
+    if is_new:
+        _follow_steps(triad, steps, dt)
+        _weigh_repeats(triad, steps, sizes)
+    if flagged or max(sizes) >= FULL_SHARE * triad.range or max(load(triad.log_odds)) > HELD_LOG_ODDS:
+        for axis in range(3):
+            size = sizes[axis]
+            stays = size == triad.held[axis] if is_new else triad.held_s[axis] > 0.0
+            is_held = stays and triad.log_odds[axis] > HELD_LOG_ODDS
+            if is_held or size >= FULL_SHARE * triad.range or (flagged and size > 0.9 * max(sizes)):
+                triad.unknown_s[axis] = triad.clipped_s = now
+        triad.clipped_samples += triad.clipped_s == now
     return now - triad.clipped_s < CLIPPING_HOLD_S
 
 
 @kernel
-def _is_held(triad: Triad, axis: int, steps: Vector, dt: float) -> bool:
-    """Whether an axis repeats one value more often than chance allows, as when it is clipped or stuck.
+def _follow_steps(triad: Triad, steps: Vector, dt: float) -> None:
+    """Without branches, which a quantised sensor's repeats would defeat."""
+    kept = 1.0 - min(dt / HELD_MEMORY_S, 1.0)
+    for axis in range(3):
+        step, moved = steps[axis], 1.0 if steps[axis] > 0.0 else 0.0
+        triad.log_odds[axis] *= kept
+        gain = 1.0 / REPEAT_SAMPLES if triad.log_odds[axis] < HELD_LOG_ODDS else 0.0
+        triad.repeat_rate[axis] += (1.0 - moved - triad.repeat_rate[axis]) * gain
+        triad.quantum = min(triad.quantum, step if step > 0.0 else math.inf)
+        triad.step[axis] += 0.1 * moved * (step - triad.step[axis])
+        triad.held_s[axis] = (triad.held_s[axis] + dt) * (1.0 - moved)
+
+
+@kernel
+def _weigh_repeats(triad: Triad, steps: Vector, sizes: Vector) -> None:
+    """The odds that an axis repeats one value more often than chance allows, as when it is clipped or stuck.
 
     The chance of a repeat is about one count in the size of a usual step. A quiet sensor often repeats.
     """
-    size, step = abs(triad.previous[axis]), abs(steps[axis])
-    triad.log_odds[axis] *= 1.0 - min(dt / HELD_MEMORY_S, 1.0)
-    if triad.log_odds[axis] < HELD_LOG_ODDS:
-        triad.repeat_rate[axis] += ((step == 0.0) - triad.repeat_rate[axis]) * (1.0 / REPEAT_SAMPLES)
-    if step > 0.0:
-        triad.quantum, triad.held_s[axis] = min(triad.quantum, step), 0.0
-        triad.step[axis] += 0.1 * (step - triad.step[axis])
-    else:
-        triad.held_s[axis] += dt
-    # Vibration comes back to the end of the range again and again, without staying there.
-    is_repeat, triad.peak[axis] = step == 0.0 or size == triad.peak[axis], max(triad.peak[axis], size)
-    if is_repeat:
-        if size != triad.held[axis]:
-            triad.held[axis], triad.log_odds[axis] = size, 0.0
-        usual = min(triad.step[axis], max(abs(steps[0]), abs(steps[1]), abs(steps[2])))
-        odds = min(usual / triad.quantum, 1.0 / (triad.repeat_rate[axis] + 1e-9)) / REPEAT_COUNTS
-        evidence = min(math.log(max(odds, 1.0)), MAX_REPEAT_LOG_ODDS)
-        triad.log_odds[axis] = min(triad.log_odds[axis] + evidence, 10.0 * HELD_LOG_ODDS)
-    return size == triad.held[axis] and triad.log_odds[axis] > HELD_LOG_ODDS
+    for axis in range(3):
+        size, peak = sizes[axis], triad.peak[axis]
+        triad.peak[axis] = max(peak, size)
+        # Vibration comes back to the end of the range again and again, without staying there.
+        if steps[axis] == 0.0 or size == peak:
+            if size != triad.held[axis]:
+                triad.held[axis], triad.log_odds[axis] = size, 0.0
+            usual = min(triad.step[axis], max(steps))
+            odds = min(usual / triad.quantum, 1.0 / (triad.repeat_rate[axis] + 1e-9)) / REPEAT_COUNTS
+            evidence = min(math.log(odds), MAX_REPEAT_LOG_ODDS) if odds > 1.0 else 0.0
+            triad.log_odds[axis] = min(triad.log_odds[axis] + evidence, 10.0 * HELD_LOG_ODDS)
 
 
 @kernel

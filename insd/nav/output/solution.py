@@ -9,8 +9,9 @@ import numpy as np
 
 from insd.nav.alignment.start import levelled_attitude
 from insd.nav.alignment.typed_start import is_reckoning
+from insd.nav.ekf.blocks import DEGREES
 from insd.nav.imu.health import NO_GRAVITY
-from insd.nav.math.rotations import Quaternion, load_quaternion, rotate, to_euler
+from insd.nav.math.rotations import Quaternion, load_quaternion, rotate, to_euler, wrap_angle
 from insd.nav.math.vectors import Vector, add, add_scaled, cross, load, scale, store, sub
 from insd.nav.output.odometry import Odometry, write_pose
 from insd.nav.output.origin import Origin
@@ -50,7 +51,7 @@ GYRO, ACCEL, SIGMA_POSITION, SIGMA_VELOCITY, SIGMA_TILT, SIGMA_YAW, RESETS = map
     ),
 )
 YAW, POSITION_VALID, ODOM = map(SOLUTION_FIELDS.index, ("yaw_deg", "position_valid", "odom_north_m"))
-COLUMNS = len(SOLUTION_FIELDS)
+ODOM_YAW, COLUMNS = SOLUTION_FIELDS.index("odom_yaw_deg"), len(SOLUTION_FIELDS)
 
 
 def _decimals(name: str) -> int:
@@ -143,8 +144,21 @@ def write(nav: Nav, gyro: Vector, accel: Vector, row: np.ndarray) -> None:
     if nav.health.gap_s == 0.0:
         store(row, gyro, GYRO)
         store(row, accel, ACCEL)
-    write_pose(nav.output.odometry, row[YAW], row, ODOM)
-    round_off(row)
+    write_pose(nav.output.odometry, 0.0 if math.isfinite(row[QW]) else math.nan, row, ODOM)
+
+
+@kernel
+def finish(rows: np.ndarray, first: int, end: int) -> None:
+    """Add the Euler angles to rows from `write`, and round them. Several at once overlap in the processor."""
+    for k in range(first, end):
+        row = rows[k]
+        if math.isfinite(row[QW]):
+            store(row, scale(to_euler((row[QW], row[QW + 1], row[QW + 2], row[QW + 3])), DEGREES), ROLL)
+    for k in range(first, end):
+        row = rows[k]
+        if math.isfinite(row[QW]):
+            row[ODOM_YAW] = DEGREES * wrap_angle(math.radians(row[ODOM_YAW] + row[YAW]))
+        round_off(row)
 
 
 @kernel
@@ -169,7 +183,6 @@ def _write_navigation(nav: Nav, row: np.ndarray) -> None:
 
 @kernel
 def _write_attitude(row: np.ndarray, q_nb: Quaternion, tilt: float, yaw: float) -> None:
-    store(row, scale(to_euler(q_nb), 180.0 / math.pi), ROLL)
     sign = -1.0 if q_nb[0] < 0.0 else 1.0
     for i in range(4):
         row[QW + i] = sign * q_nb[i]

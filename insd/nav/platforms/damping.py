@@ -15,7 +15,7 @@ import math
 from typing import TYPE_CHECKING
 
 from insd.nav.aids import clear
-from insd.nav.ekf.covariance import couple, gauss_markov_step, inflate, total_variance
+from insd.nav.ekf.covariance import couple, gauss_markov_step, inflate, total_variance, turn_vector
 from insd.nav.ekf.state import GYRO_BIAS, POS, VEL, Row
 from insd.nav.ekf.update import feed_back, fuse_row, project
 from insd.nav.fusion.jacobian import new_row
@@ -106,10 +106,7 @@ def _keep_errors_level(f: Filter) -> None:
     """
     turn_e = scale(cross(load(f.error, POS), load(f.c_ne[2])), 1.0 / RADIUS)
     for start in (VEL, POS):
-        for i in range(3):
-            j, k = (i + 1) % 3, (i + 2) % 3
-            couple(f, start + k, start + j, turn_e[i])
-            couple(f, start + j, start + k, -turn_e[i])
+        turn_vector(f, start, turn_e)
 
 
 @kernel
