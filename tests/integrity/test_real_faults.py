@@ -142,3 +142,9 @@ def test_unfiltered_fixes_between_towers_are_bettered_by_a_third(shared, tmp_pat
     )
     assert error_m <= 2 / 3 * fixes_m, figures
     assert sigmas < 2, figures
+
+
+def test_the_reflections_of_float_fixes_in_tokyo_do_not_weaken_the_fixed_ones_that_follow(shared):
+    """Float fixes are up to 8 m off until 366040 s. From then on they are fixed, and right."""
+    folder = shared / "data" / "tokyo-consumer"
+    against_reference(folder, replay(folder), 0.2).between(366044, 366050).assert_within("position", 0.2)

@@ -23,6 +23,7 @@ from insd.nav.aids.receiver import (
     REFLECTION_S,
     fix_position,
     is_a_place,
+    is_fixed,
 )
 from insd.nav.aids.spec import EVERY_VEHICLE, AidSpec
 from insd.nav.ekf import covariance, update
@@ -43,6 +44,7 @@ from insd.nav.math.vectors import (
     dot,
     load,
     load_matrix,
+    multiply,
     norm,
     scale,
     store,
@@ -61,6 +63,7 @@ DEFAULT_SIGMA = (0.0, 0.0, 0.6, 0.5, 0.02)
 MIN_SIGMA, LASTING_SHARE = (0.0, 0.5, 0.2, 0.2, 0.0), 0.7
 # Satellites stand only above, so VDOP is about twice the dilution on one level axis.
 VERTICAL_FACTOR = 2.0
+AXIS_FACTORS = (1.0, 1.0, VERTICAL_FACTOR)
 # A smaller sigma rests on carrier phase, and is taken at once when it changes.
 CARRIER_PHASE_M = 0.3
 # Fitted time constants: of the slow error, and of the receiver's usual sigma.
@@ -68,7 +71,7 @@ SLOW_ERROR_S, USUAL_MEMORY_S = 100.0, 300.0
 # A receiver's own filter falls behind in a manoeuvre: noise per m/s² and metre of sigma.
 DYNAMIC_NOISE = 0.15
 # The kinds of fix, and one for a fix of no stated kind that claims centimetres.
-KINDS, PRECISE_M = len(Quality) + 1, 0.1
+KINDS = len(Quality) + 1
 # Positions that part from Doppler by more than their sigma and this are being moved by a reflection.
 SHIFT_M, MAX_SHIFT_SIGMAS, SHIFT_MEMORY_S = 0.3, 4.0, 10.0
 # White noise parts them by this many of its own sigmas.
@@ -92,6 +95,7 @@ class FixError(Struct):
     velocity_error: Size
     quality: int
     shift: Array3  # the recent peak of what a reflection has moved them by
+    other_shift: Array3  # of fixed solutions while they are not, and the reverse
     kind: int
     noise_scales: Annotated[np.ndarray, KINDS]  # the white noise that each kind of fix was last found to have
     time_s: float
@@ -103,30 +107,41 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     """Carry the slow error from the last fix to this one."""
     model, status = f.fix_error, f.aids[m.aid]
     quality = m.quality if 0 <= m.quality <= Quality.RTK_FIXED.value else 0
-    kind = KINDS - 1 if quality == Quality.UNKNOWN.value and m.sigma[0] < PRECISE_M else quality
+    kind = KINDS - 1 if quality == Quality.UNKNOWN.value and is_fixed(m) else quality
     if kind != model.kind:
         model.noise_scales[model.kind], status.noise_scale = status.noise_scale, model.noise_scales[kind]
         store(status.innovation_bias, ZERO)
     discount_corrections(f)
     _follow_tilt(f, past)
     elapsed = max(m.time_s - model.time_s, 0.0)
+    default = DEFAULT_SIGMA[quality] or nav.tuning.aids[m.aid].tuning.sigma
+    for axis in range(3):
+        stated = stated_or(m.sigma[axis], AXIS_FACTORS[axis] * default)
+        model.stated_sigma[axis] = max(stated, nav.tuning.gnss_floor_m)
+    if f.at.gnss_error < f.states:
+        _age_slow_error(f, quality, elapsed)
+        _follow_shift(nav, f, elapsed, is_fixed(m))
+    else:
+        store(model.usual_sigma, load(model.stated_sigma))
+    model.time_s, model.quality, model.kind = m.time_s, quality, kind
+
+
+@kernel
+def _follow_shift(nav: Nav, f: Filter, elapsed: float, fixed: bool) -> None:
+    """Positions that part from a velocity which the IMU bears out show their own error changing.
+
+    Reflections move the code by metres and the carrier by centimetres, so fixed solutions keep their own.
+    """
+    model, retained = f.fix_error, math.exp(-elapsed / SHIFT_MEMORY_S)
     is_outvoted = f.aids[Aid.GNSS_VELOCITY.value].verdict == Verdict.FUSED.value
     for axis in range(3):
-        factor = VERTICAL_FACTOR if axis == 2 else 1.0
-        default = factor * (DEFAULT_SIGMA[quality] or nav.tuning.aids[m.aid].tuning.sigma)
-        stated = model.stated_sigma[axis] = max(stated_or(m.sigma[axis], default), nav.tuning.gnss_floor_m)
-        if f.at.gnss_error >= f.states:
-            model.usual_sigma[axis] = stated
-            continue
-        _age_slow_error(f, axis, stated, quality, elapsed)
-        model.min_sigma[axis] = max(factor * MIN_SIGMA[quality], LASTING_SHARE * model.sigma[axis])
-        # Positions that part from a velocity which the IMU bears out show their own error changing.
-        sigma = max(stated, NOISE_SIGMAS * factor * status.noise)
+        if fixed != (model.kind >= Quality.RTK_FIXED.value):
+            model.shift[axis], model.other_shift[axis] = model.other_shift[axis], model.shift[axis]
+        model.other_shift[axis] *= retained
+        noise = AXIS_FACTORS[axis] * f.aids[Aid.GNSS_POSITION.value].noise
+        sigma = max(model.stated_sigma[axis], NOISE_SIGMAS * noise)
         shift = min(nav.fix_check.persistent_n[axis] - SHIFT_M - sigma, MAX_SHIFT_SIGMAS * sigma)
-        model.shift[axis] = max(model.shift[axis] * math.exp(-elapsed / SHIFT_MEMORY_S), shift * is_outvoted)
-        if quality < Quality.RTK_FLOAT.value:  # a float solution's steps are real, and belong in the state
-            _bound_slow_error(f, axis, stated)
-    model.time_s, model.quality, model.kind = m.time_s, quality, kind
+        model.shift[axis] = max(model.shift[axis] * retained, shift * is_outvoted)
 
 
 @kernel
@@ -178,8 +193,6 @@ def _bound_slow_error(f: Filter, axis: int, stated: float) -> None:
     The excess goes to the position, which leaves the residual as it is.
     """
     index = f.at.gnss_error + axis
-    if index >= f.states:
-        return
     error = f.x[index] + f.error[index]
     limit = max(stated, math.sqrt(f.P[index, index]))
     if f.tape.on:
@@ -199,9 +212,27 @@ def discount_corrections(f: Filter) -> None:
 
 
 @kernel
-def _age_slow_error(f: Filter, axis: int, stated: float, quality: int, elapsed: float) -> None:
-    """A Gauss-Markov step. The usual sigma rises only slowly within one kind of fix."""
-    index, usual = f.at.gnss_error + axis, f.fix_error.usual_sigma[axis]
+def _age_slow_error(f: Filter, quality: int, elapsed: float) -> None:
+    """A Gauss-Markov step."""
+    model, start = f.fix_error, f.at.gnss_error
+    north = _resize_slow_error(f, 0, quality, elapsed)
+    east = _resize_slow_error(f, 1, quality, elapsed)
+    down = _resize_slow_error(f, 2, quality, elapsed)
+    retained = north[0], east[0], down[0]
+    store(f.x, multiply(load(f.x, start), retained), start)
+    covariance.gauss_markov_vector_step(f, start, retained, (north[1], east[1], down[1]))
+    for axis in range(3):
+        model.min_sigma[axis] = max(
+            AXIS_FACTORS[axis] * MIN_SIGMA[quality], LASTING_SHARE * model.sigma[axis]
+        )
+        if quality < Quality.RTK_FLOAT.value:  # a float solution's steps are real, and belong in the state
+            _bound_slow_error(f, axis, model.stated_sigma[axis])
+
+
+@kernel
+def _resize_slow_error(f: Filter, axis: int, quality: int, elapsed: float) -> tuple[float, float]:
+    """The share that is retained, and the added variance. Within one kind of fix its size rises slowly."""
+    usual, stated = f.fix_error.usual_sigma[axis], f.fix_error.stated_sigma[axis]
     if quality == f.fix_error.quality and CARRIER_PHASE_M < usual < stated:
         usual += (stated - usual) * min(elapsed / USUAL_MEMORY_S, 1.0)
     else:
@@ -216,9 +247,8 @@ def _age_slow_error(f: Filter, axis: int, stated: float, quality: int, elapsed: 
     added = slow * slow - (retained * before) ** 2
     if quality > f.fix_error.quality and before > 0.0:  # a better kind of fix has an error of its own
         retained, added = 0.0, slow * slow
-    f.x[index] *= retained
-    covariance.gauss_markov_step(f, index, retained, added)
     f.fix_error.sigma[axis], f.fix_error.usual_sigma[axis] = slow, usual
+    return retained, added
 
 
 # m, north-east-down. `_age_slow_error` gives it its size.

@@ -14,7 +14,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from insd.nav.aids.gnss_position import VERTICAL_FACTOR
+from insd.nav.aids.gnss_position import AXIS_FACTORS
 from insd.nav.aids.receiver import FIX_TUNING, GNSS_LAG, LEVER_ARM, MIN_FIX_PERIOD_S
 from insd.nav.aids.spec import EVERY_VEHICLE, MAX_SPEED_MPS, AidSpec
 from insd.nav.ekf.blocks import GEOMETRY, Block, Prior
@@ -26,7 +26,7 @@ from insd.nav.fusion.jacobian import new_row, position_of, reset_on_timeout, sta
 from insd.nav.imu.history import Past, rewind
 from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.math.rotations import inverse, rotate
-from insd.nav.math.vectors import Vector, accumulate, cross, dot, load, load_matrix, scale, sub
+from insd.nav.math.vectors import Vector, accumulate, cross, dot, load, load_matrix, multiply, scale, sub
 from insd.nav.records import Aid, Measurement
 from insd_jit import kernel
 
@@ -61,7 +61,7 @@ def predict(nav: Nav, f: Filter, m: Measurement, past: Past) -> None:
     nominal = (ERROR_SHARE * model.usual_velocity_sigma) ** 2
     if elapsed < ERROR_S and nav.alignment.heading_known:
         learn_size(f, model.velocity_error, f.at.velocity_error, nominal, elapsed, ERROR_REACH)
-    variances = scale((1.0, 1.0, VERTICAL_FACTOR**2), model.velocity_error.factor * nominal)
+    variances = scale(multiply(AXIS_FACTORS, AXIS_FACTORS), model.velocity_error.factor * nominal)
     age_vector(f, f.at.velocity_error, math.exp(-elapsed / ERROR_S), variances)
 
 

@@ -6,7 +6,7 @@ from insd.nav.aids.spec import MAX_HEIGHT_M, MIN_HEIGHT_M
 from insd.nav.ekf.blocks import GEOMETRY, Block, Prior
 from insd.nav.math.earth import to_ecef
 from insd.nav.math.vectors import Vector, load
-from insd.nav.records import Aid, Measurement
+from insd.nav.records import Aid, Measurement, Quality
 from insd.nav.tuning import AidTuning, Platform
 from insd_jit import kernel
 
@@ -32,6 +32,7 @@ LEVER_ARM = Block("lever_arm", 3, _lever_arm, GEOMETRY, ("lever_arm_m", 1.0))
 MIN_FIX_PERIOD_S = 0.04
 # About as long as a reflection lasts at driving speed.
 REFLECTION_S = 3.0
+PRECISE_M = 0.1
 # Their errors last, so two a second count in the choice of a heading.
 FIX_TUNING = AidTuning(1.0, MIN_FIX_PERIOD_S, weight=2.0, needs_motion=True, yields=True)
 
@@ -41,6 +42,14 @@ def fix_position(m: Measurement, height: float) -> Vector:
     """`height` stands in when the fix has none."""
     known = m.value[2] if math.isfinite(m.value[2]) else height
     return to_ecef(math.radians(m.value[0]), math.radians(m.value[1]), known)
+
+
+@kernel
+def is_fixed(m: Measurement) -> bool:
+    """Whether a fix rests on fixed ambiguities. One of no stated kind does if it claims centimetres."""
+    return m.quality == Quality.RTK_FIXED.value or (
+        m.quality == Quality.UNKNOWN.value and 0.0 < m.sigma[0] < PRECISE_M
+    )
 
 
 @kernel

@@ -186,6 +186,8 @@ def begin(
     store(f.fix_error.sigma, ZERO)
     store(f.fix_error.usual_sigma, ZERO)
     store(f.fix_error.min_sigma, ZERO)
+    store(f.fix_error.shift, ZERO)
+    store(f.fix_error.other_shift, ZERO)
     store(f.schmidt.corrected_velocity_e, ZERO)
     begin_interval(f)
     for axis in range(3):
@@ -206,7 +208,7 @@ def begin(
     own.log_weight, own.uses_compass, own.story, own.fit_s = 0.0, True, Story.LEADER.value, 0.0
     f.schmidt.holds_lags, f.schmidt.holds_any = True, False
     clear_sums(f, nav.time_s)
-    for vector in (f.bias_drift.trend, f.bias_drift.correction, f.bias_drift.expected, f.fix_error.shift):
+    for vector in (f.bias_drift.trend, f.bias_drift.correction, f.bias_drift.expected):
         store(vector, ZERO)
     f.bias_drift.unrest = f.start_errors.until_s = 0.0
     for kind in range(len(f.fix_error.noise_scales)):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.aids.receiver import MIN_FIX_PERIOD_S, REFLECTION_S, fix_position
+from insd.nav.aids.receiver import MIN_FIX_PERIOD_S, REFLECTION_S, fix_position, is_fixed
 from insd.nav.integrity.trust import is_trusted
 from insd.nav.integrity.wiring_check import compare_velocity
 from insd.nav.math.vectors import (
@@ -60,6 +60,7 @@ class FixCheck(Struct):
     time_s: float = -math.inf
     position_e: Array3
     velocity_n: Array3
+    is_fixed: bool
     open_s: float  # the span so far
     moved_n: Array3
     doppler_n: Array3
@@ -79,7 +80,7 @@ def compare(nav: Nav, m: Measurement) -> bool:
     velocity_n = load(doppler.value) if abs(doppler.time_s - m.time_s) < 0.5 * MIN_FIX_PERIOD_S else UNKNOWN
     position_e, before_n, dt = fix_position(m, 0.0), load(check.velocity_n), m.time_s - check.time_s
     moved_n = apply(load_matrix(f.c_ne), sub(position_e, load(check.position_e)))
-    check.time_s = m.time_s
+    check.time_s, was_fixed, check.is_fixed = m.time_s, check.is_fixed, is_fixed(m)
     store(check.position_e, position_e)
     store(check.velocity_n, velocity_n)
     if not 0.0 < dt < MAX_STEP_S:
@@ -92,6 +93,10 @@ def compare(nav: Nav, m: Measurement) -> bool:
     _follow_difference(
         check, sub(moved_n, doppler_n) if is_trusted(nav, Aid.GNSS_VELOCITY.value) else UNKNOWN, dt
     )
+    # What has parted so far was the error of the fixes before it, unless the velocity is in doubt.
+    if check.is_fixed and not was_fixed and f.aids[Aid.GNSS_VELOCITY.value].rejected_since_s == math.inf:
+        store(check.recent_n, ZERO)
+        store(check.persistent_n, ZERO)
     accumulate(check.moved_n, moved_n)
     accumulate(check.doppler_n, doppler_n)
     check.open_s += dt

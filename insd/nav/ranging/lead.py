@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.aids.gnss_position import PRECISE_M
+from insd.nav.aids.receiver import is_fixed
 from insd.nav.math.vectors import load, store
 from insd.nav.records import Aid, Measurement, Quality
 from insd_jit import kernel
@@ -72,7 +72,6 @@ def withholds(nav: Nav, m: Measurement) -> bool:
 def _note_fix(lead: Lead, m: Measurement) -> None:
     lead.fix_s, lead.fix_sigma = m.time_s, max(m.sigma[0], m.sigma[1])
     store(lead.fix, load(m.value))
-    is_unnamed_rtk = m.quality == Quality.UNKNOWN.value and 0.0 < m.sigma[0] < PRECISE_M
-    lead.has_rtk = is_unnamed_rtk or Quality.RTK_FLOAT.value <= m.quality <= Quality.RTK_FIXED.value
+    lead.has_rtk = is_fixed(m) or m.quality == Quality.RTK_FLOAT.value
     if lead.has_rtk:
         lead.until_s = min(lead.until_s, lead.ranged_s + SAME_EPOCH_S)
