@@ -25,14 +25,16 @@ def smoothed_solutions(inputs: Inputs, rate_hz: float | None, progress: Progress
     ends_in_fault = False
     for solutions, _ in smooth(first_pass(inputs, progress), inputs.settings, inputs.learned, progress):
         has_position |= bool(np.isfinite(solutions["lat_deg"]).any())
-        ends_in_fault = solutions["mode"][-1] == Mode.FAULT if len(solutions) else ends_in_fault
+        # A gap in the samples, whose rows have no rates, has that mode too, and no setting mends it.
+        sampled = solutions["mode"][np.isfinite(solutions["gyro_x_rad_s"])]
+        ends_in_fault = sampled[-1] == Mode.FAULT if len(sampled) else ends_in_fault
         yield thinner.thin(solutions) if thinner else solutions
     if ends_in_fault:
         log.warning(
             f"{inputs.paths[0]} ends in mode `fault`. "
             "`insd report` gives the cause, and `insd inspect` looks for the settings that mend it."
         )
-    elif not has_position:
+    if not has_position:
         log.warning(
             f"{inputs.paths[0]} holds no usable fix, so nothing could be smoothed. "
             "The output is the forward attitude, as from `insd replay`."
