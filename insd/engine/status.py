@@ -11,10 +11,10 @@ from insd.engine.origin import describe_origin
 from insd.engine.platforms import describe_platforms
 from insd.nav.aids import AIDS, BLOCKS
 from insd.nav.aids.satellite import RAW_AIDS
-from insd.nav.ekf.bank import Story
 from insd.nav.fusion.gate import Verdict
 from insd.nav.fusion.life_cycle import SILENCE_S
 from insd.nav.imu.health import FROZEN, GYRO_STUCK, NO_GRAVITY, NOT_FINITE
+from insd.nav.integrity.separation import blames_imu
 from insd.nav.integrity.trust import INSTALLATION, SYSTEM, Fault
 from insd.nav.layout import Filter, Nav, span
 from insd.nav.records import ACCEL_CLIPPED, GYRO_CLIPPED, Aid, Mode, Quality
@@ -114,7 +114,7 @@ def _fix(nav: Nav) -> str | None:
 
 def _is_challenged(nav: Nav) -> bool:
     return any(
-        nav.bank[k].hypothesis.story == Story.IMU_CHANGED and nav.bank[k].hypothesis.lead_s > 0.0
+        blames_imu(nav.bank[k].hypothesis.story) and nav.bank[k].hypothesis.lead_s > 0.0
         for k in range(1, nav.filters)
     )
 

@@ -76,6 +76,39 @@ def test_a_step_in_a_gyros_bias_at_a_red_light_is_covered_and_then_put_right(see
     found.between(145).assert_within("heading", 5.0)
 
 
+@pytest.mark.parametrize(("seed", "step_rad_s"), [(0, 0.008), (1, -0.015)])
+def test_a_step_in_the_yaw_gyros_bias_on_a_straight_road_is_covered_and_then_put_right(seed, step_rad_s):
+    """The fixes cannot tell it from an IMU that has been knocked, until the next bend."""
+    bends = [Leg(10, turn_deg=90), Leg(10), Leg(10, turn_deg=-90)]
+    motion = drive([Leg(10), Leg(8, 12.0), *bends * 3, Leg(50), *bends * 2], step_s=0.01)
+    simulation = simulate(motion, Gnss(), grade="industrial", seed=seed, rate_hz=50)
+    imu, rows = simulation.run()
+    imu["gyro_rad_s"][during(imu, 112), 2] += step_rad_s
+    found = compared(navigate(simulation, (imu, rows), rate_hz=5, vehicle="car"))
+    found.assert_honest()
+    found.between(190).assert_within("heading", 3.0)
+
+
+def test_a_slow_turn_on_the_spot_leaves_no_doubt_about_the_heading_once_it_has_ended():
+    bends = [Leg(8, 12.0), Leg(10, turn_deg=90), Leg(10), Leg(10, turn_deg=-90)]
+    motion = drive([Leg(10), *bends, Leg(8, 0.0), Leg(10), Leg(20, turn_deg=20), Leg(120)], step_s=0.01)
+    found = compared(navigate(simulate(motion, Gnss(), rate_hz=50), rate_hz=5, vehicle="rover"))
+    found.assert_honest()
+    found.between(100).assert_navigating()
+    assert found.between(100).sigma("heading").max() < 10.0
+
+
+def test_a_tilt_that_a_real_car_has_put_down_to_its_accelerometers_is_covered(shared):
+    """Its gyros report a roll of 17° on a straight highway. The yardstick is the unharmed run."""
+    settings, imu, rows = load(shared / "data" / "comma2k19-highway")
+    harmed = imu.copy()
+    harmed["gyro_rad_s"][during(imu, 46446, 46447), 0] += 0.3
+    clean, found = (Navigator(settings, 5).process(samples, rows) for samples in (imu, harmed))
+    later = during(found, 46452) & (found["mode"] == Mode.NAVIGATING)
+    error_deg = np.hypot(*(found[angle] - clean[angle] for angle in ("roll_deg", "pitch_deg")))
+    assert later.sum() > 50 and (error_deg < 5 * found["sigma_tilt_deg"])[later].all()
+
+
 def test_uneven_stamps_do_not_make_a_noiseless_imu_seem_frozen():
     simulation = simulate(scenarios.rest(60), grade="perfect")
     imu, rows = simulation.run()

@@ -12,8 +12,9 @@ from tests.support.honesty import FLOORS, Comparison
 
 
 # The later ones: a stuck gyro, a frozen IMU, a miswired velocity and a gyro's step, and then three
-# cars that set off before their heading is sought. Each was once misjudged.
-@pytest.mark.parametrize("seed", [*range(42), 59, 120, 50, 223, 240, 324, 504])
+# cars that set off before their heading is sought, a compass that agreed with the opposite heading, and two
+# IMUs with gyros at half scale. Each was once misjudged.
+@pytest.mark.parametrize("seed", [*range(42), 59, 120, 50, 223, 240, 324, 504, 463, 837, 1005])
 def test_a_random_trial_is_honest_and_useful(seed):
     if line := trials.verdict(seed):
         pytest.fail(line, pytrace=False)

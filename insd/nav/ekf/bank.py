@@ -30,7 +30,8 @@ class Story(IntEnum):
     FORMER = 3
     FIXES_JUMPED = 4
     GYRO_SCALE = 5
-    PLATFORM = 6  # of multi-platform navigation, past the filters that `Nav.filters` counts
+    YAW_GYRO_CHANGED = 6
+    PLATFORM = 7  # of multi-platform navigation, past the filters that `Nav.filters` counts
 
 
 class Hypothesis(Struct):
@@ -42,6 +43,7 @@ class Hypothesis(Struct):
     fit_s: float  # rises while it agrees with GNSS, and falls faster while it does not
     lead_s: float  # for how long it has been better than the leader
     age_s: float
+    shown_s: float  # of motion that would show a wrong heading, since it was made
 
 
 @kernel

@@ -105,6 +105,18 @@ def is_worse_than_grade(nav: Nav, f: Filter) -> bool:
 
 
 @kernel
+def is_saturated(f: Filter) -> bool:
+    """Whether it fits only with the gyros' noise near its upper bound, which no sound IMU has needed."""
+    return f.adaptation.gyro_scale > 0.6 * MAX_SCALE
+
+
+@kernel
+def has_scale_at_limit(f: Filter) -> bool:
+    x, y, z = load(f.x, GYRO_SCALE)
+    return max(abs(x), abs(y), abs(z)) > 0.9 * f.max_scale_error[0]
+
+
+@kernel
 def derate(nav: Nav, f: Filter) -> None:
     """Take the IMU for a consumer one from now on."""
     tuning, consumer = nav.tuning, nav.tuning.consumer

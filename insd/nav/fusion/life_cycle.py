@@ -44,6 +44,7 @@ def offer(nav: Nav, f: Filter, aid: int) -> int:
     _allow_for_pause(nav, status, aid)
     status.tested_s, status.yaw_error = now, f.observation.yaw_error
     has_passed = gate.passes(f, status, tuning) and not _shares_dispute(nav, f, aid)
+    has_passed &= not abs(status.yaw_error) > 0.5 * math.pi  # a wide gate would take in the opposite heading
     if status.normalised == math.inf:
         status.rejected += 1
         return Verdict.REJECTED.value

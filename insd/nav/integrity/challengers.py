@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from insd.nav.alignment.yaw_bank import YOUNG_SIGMA
 from insd.nav.ekf.bank import Story, drop
 from insd.nav.ekf.covariance import total_variance, variance_along
-from insd.nav.ekf.state import GYRO_BIAS, GYRO_SCALE
+from insd.nav.ekf.process_noise import is_saturated
+from insd.nav.ekf.state import ACCEL_BIAS, GYRO_BIAS, GYRO_SCALE
 from insd.nav.fusion.gate import innovation_size
 from insd.nav.fusion.life_cycle import is_in_dispute, uses_velocity
 from insd.nav.imu.strapdown import down_in_body
@@ -18,6 +19,7 @@ from insd.nav.integrity.doubts import (
     doubt_imu,
     doubt_lever_arm,
     doubt_motion,
+    doubt_yaw_gyro,
 )
 from insd.nav.math.vectors import load, norm, sub
 from insd.nav.records import Aid
@@ -53,8 +55,18 @@ class Separation(Struct):
 
 @kernel
 def update(nav: Nav) -> None:
-    if is_disputed(nav, nav.bank[0]) or _is_stressed(nav, nav.bank[0]) or turns_at_rest(nav, nav.bank[0]):
-        _fork(nav)
+    leader = nav.bank[0]
+    yaw_gyro_is_pushed, other_is_pushed = _pushed_biases(leader)
+    suspects_yaw = yaw_gyro_is_pushed or _disputed_yaw(nav, leader) > 0.0 or turns_at_rest(nav, leader)
+    suspects_any = other_is_pushed or is_disputed(nav, leader)
+    if suspects_yaw:
+        _try_yaw_gyro(nav)
+    if suspects_any:
+        _try_jump(nav)
+        _try_changed_imu(nav)
+    has_failed = nav.supervisor.failures > SUSPICIOUS
+    if ((suspects_yaw or suspects_any) and has_failed) or is_saturated(leader):
+        _try_gyro_scale(nav)
     _try_lever_arm(nav)
 
 
@@ -76,35 +88,62 @@ def turns_at_rest(nav: Nav, f: Filter) -> bool:
 
 
 @kernel
-def _is_stressed(nav: Nav, f: Filter) -> bool:
+def _disputed_yaw(nav: Nav, f: Filter) -> float:
+    """The most by which an aid in a new dispute would turn the heading, or zero."""
+    largest = 0.0
     for aid in (Aid.GNSS_HEADING.value, Aid.MAGNETOMETER.value, Aid.NO_SIDESLIP.value):
         status = f.aids[aid]
-        is_new = nav.time_s - status.rejected_since_s < PAUSE_S
-        if is_new and is_in_dispute(nav, f, aid) and abs(status.first_yaw_error) < MAX_COMPASS_STEP:
-            return True
-    sums = f.adaptation
-    for i in range(GYRO_BIAS, GYRO_SCALE):
-        if sums.correction[i] ** 2 > STRESS_SIGMAS**2 * sums.expected[i] > 0.0:
-            return True
-    return False
+        is_new = nav.time_s - status.rejected_since_s < PAUSE_S and is_in_dispute(nav, f, aid)
+        if is_new and abs(status.first_yaw_error) < MAX_COMPASS_STEP and abs(status.yaw_error) > largest:
+            largest = abs(status.yaw_error)
+    return largest
 
 
 @kernel
-def _fork(nav: Nav) -> None:
-    leader = nav.bank[0]
-    if find(nav, Story.FIXES_JUMPED.value) == 0 and is_disputed(nav, leader):
+def _pushed_biases(f: Filter) -> tuple[bool, bool]:
+    """Whether the corrections keep pushing a bias one way: that of an upright gyro, and any other."""
+    sums, upright, other = f.adaptation, False, False
+    for i in range(GYRO_BIAS, GYRO_SCALE):
+        if sums.correction[i] ** 2 > STRESS_SIGMAS**2 * sums.expected[i] > 0.0:
+            is_upright = i < ACCEL_BIAS and down_in_body(f)[i - GYRO_BIAS] ** 2 > 0.5
+            upright, other = upright or is_upright, other or not is_upright
+    return upright, other
+
+
+@kernel
+def _try_yaw_gyro(nav: Nav) -> None:
+    k = find(nav, Story.YAW_GYRO_CHANGED.value)
+    if k > 0 and nav.bank[k].hypothesis.age_s > LEAD_S and nav.bank[k].hypothesis.lead_s == 0.0:
+        drop(nav, k)  # it has settled again or been refuted, and would miss a new fault
+        k = 0
+    f = nav.bank[k if k > 0 else _copy_of_leader(nav, Story.YAW_GYRO_CHANGED.value)]
+    disputed = _disputed_yaw(nav, f)
+    if k == 0 or (disputed > 0.0 and f.hypothesis.age_s > RETRY_S):
+        doubt_yaw_gyro(f, disputed)
+        f.hypothesis.age_s = 0.0
+
+
+@kernel
+def _try_jump(nav: Nav) -> None:
+    if find(nav, Story.FIXES_JUMPED.value) == 0 and is_disputed(nav, nav.bank[0]):
         doubt_motion(nav.bank[_copy_of_leader(nav, Story.FIXES_JUMPED.value)])
+
+
+@kernel
+def _try_changed_imu(nav: Nav) -> None:
     k = find(nav, Story.IMU_CHANGED.value)
-    if k > 0:
-        own = nav.bank[k].hypothesis
-        # Once it has settled again it would miss a new fault, and one that rejects the fixes has missed it.
-        has_missed = own.age_s > RETRY_S and is_disputed(nav, nav.bank[k])
-        if has_missed or (own.age_s > LEAD_S and own.lead_s == 0.0):
-            doubt_imu(nav.bank[k])
-            own.age_s = 0.0
-        return
-    doubt_imu(nav.bank[_copy_of_leader(nav, Story.IMU_CHANGED.value)])
-    if nav.supervisor.failures > SUSPICIOUS and find(nav, Story.GYRO_SCALE.value) == 0:
+    f = nav.bank[k if k > 0 else _copy_of_leader(nav, Story.IMU_CHANGED.value)]
+    own = f.hypothesis
+    # Once it has settled again it would miss a new fault, and one that rejects the fixes has missed it.
+    has_missed = own.age_s > RETRY_S and is_disputed(nav, f)
+    if k == 0 or has_missed or (own.age_s > LEAD_S and own.lead_s == 0.0):
+        doubt_imu(f)
+        own.age_s = 0.0
+
+
+@kernel
+def _try_gyro_scale(nav: Nav) -> None:
+    if find(nav, Story.GYRO_SCALE.value) == 0:
         doubt_gyro_scale(nav.bank[_copy_of_leader(nav, Story.GYRO_SCALE.value)])
 
 
@@ -144,4 +183,5 @@ def _copy_of_leader(nav: Nav, story: int) -> int:
     copy_into(f, nav.bank[0])
     own = f.hypothesis
     own.story, own.fit_s, own.lead_s, own.age_s, f.tape.on = story, 0.0, 0.0, 0.0, False
+    own.shown_s = 0.0
     return nav.filters - 1

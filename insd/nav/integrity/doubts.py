@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 from insd.nav.ekf.covariance import inflate, inflate_along
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, POS, VEL
 from insd.nav.fusion.gate import Verdict, innovation_size
+from insd.nav.fusion.life_cycle import SILENCE_S
 from insd.nav.imu.strapdown import down_in_body
 from insd.nav.math.rotations import load_quaternion, rotate
-from insd.nav.math.vectors import IDENTITY, load
+from insd.nav.math.vectors import IDENTITY, load, norm
 from insd.nav.records import Aid
 from insd_jit import kernel
 
@@ -39,10 +40,21 @@ def doubt_imu(f: Filter) -> None:
 
 
 @kernel
+def doubt_yaw_gyro(f: Filter, disputed: float) -> None:
+    """Any other bias shows in the fixes within seconds. This one costs no likelihood while it is hidden."""
+    inflate_along(f, GYRO_BIAS, down_in_body(f), GYRO_STEP)
+    inflate_along(f, ATT, load(f.c_ne[2]), max(YAW_STEP, disputed))
+
+
+@kernel
 def doubt_gyro_scale(f: Filter) -> None:
     doubt_imu(f)
     inflate(f, GYRO_SCALE, 3, SCALE_STEP)
     f.max_scale_error[0] = 3.0 * SCALE_STEP
+    # A wrong scale explains all that the noise and the lag have had to stand in for.
+    f.adaptation.gyro_scale = f.adaptation.accel_scale = 1.0
+    f.bias_drift.unrest = 0.0
+    inflate(f, f.at.gnss_lag, 1, abs(f.x[f.at.gnss_lag]))
 
 
 @kernel
@@ -69,11 +81,23 @@ def doubt_lever_arm(f: Filter) -> None:
 
 
 @kernel
+def doubt_mounting(f: Filter) -> None:
+    """On a straight road, a wrong heading and a wrong mounting make up for each other."""
+    inflate_along(f, ATT, load(f.c_ne[2]), TILT_STEP)
+    inflate(f, f.at.mounting, 2, TILT_STEP)
+
+
+@kernel
 def doubt_motion(f: Filter) -> None:
     """By as much as the fixes dispute it. That is all for fixes that have jumped."""
     velocity = _disputed_size(f, Aid.GNSS_VELOCITY.value)
     inflate(f, VEL, 3, velocity)
     inflate(f, f.at.wind, 2, velocity)  # which has taken up whatever the velocity was off by
+    unsteered_s = f.aids[Aid.GNSS_VELOCITY.value].tested_s - f.aids[Aid.NO_SIDESLIP.value].fused_s
+    if velocity > 0.0 and unsteered_s < SILENCE_S:
+        # On wheels, another course is another heading. A linear update holds for half a radian.
+        turn = velocity / math.hypot(norm(load(f.velocity_e)), 2.0 * velocity)
+        inflate_along(f, ATT, load(f.c_ne[2]), turn)
     inflate(f, POS, 3, _disputed_size(f, Aid.GNSS_POSITION.value))
 
 

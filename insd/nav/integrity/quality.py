@@ -11,17 +11,19 @@ from insd.nav.aids.receiver import REFLECTION_S
 from insd.nav.alignment import confirmation, yaw_bank
 from insd.nav.alignment.yaw_bank import UNKNOWN_YAW_SIGMA, YOUNG_SIGMA, compass_agrees, yaw_variance
 from insd.nav.ekf.covariance import total_variance, variance_along
-from insd.nav.ekf.state import ATT, POS, VEL
+from insd.nav.ekf.state import ACCEL_BIAS, ATT, POS, VEL
 from insd.nav.fusion.gate import is_rejected_again
 from insd.nav.fusion.life_cycle import is_in_dispute, silence
 from insd.nav.imu.health import NO_GRAVITY
+from insd.nav.imu.strapdown import down_in_body
 from insd.nav.integrity import separation
 from insd.nav.integrity.challengers import SUSPICIOUS
 from insd.nav.integrity.fix_check import MAX_STEP_S
 from insd.nav.integrity.height_check import height_doubt
 from insd.nav.integrity.trust import SYSTEM, is_trusted
+from insd.nav.math.earth import STANDARD_GRAVITY
 from insd.nav.math.rotations import load_quaternion, rotate
-from insd.nav.math.vectors import ZERO, cross, dot, load, load_matrix
+from insd.nav.math.vectors import ZERO, cross, dot, load, load_matrix, sub
 from insd.nav.records import Aid, Mode
 from insd.nav.tuning import CLEAR_SIGMAS
 from insd_jit import kernel, unit
@@ -80,6 +82,7 @@ def assess_quality(nav: Nav) -> None:
     quality.heading_valid = _is_backed(nav) and quality.yaw < (
         INVALID_YAW_SIGMA if quality.heading_valid else VALID_YAW_SIGMA
     )
+    apart_tilt = max(apart_tilt, _tilt_in_bias(nav, f))
     quality.tilt = math.sqrt(0.5 * (total_variance(f, ATT) - yaw_variance(f)) + _cover(apart_tilt))
     quality.tilt = max(quality.tilt, TILT_SHARE * nav.alignment.doubt * min(2.0 * f.bias_drift.unrest, 1.0))
 
@@ -107,6 +110,14 @@ def followed_by(nav: Nav, axis: int) -> float:
 def misled_by(nav: Nav, axis: int) -> float:
     """How far the measurements that were fused may have moved it from the truth."""
     return max(nav.lead.doubt_m, followed_by(nav, axis), height_doubt(nav) if axis == 2 else 0.0)
+
+
+@kernel
+def _tilt_in_bias(nav: Nav, f: Filter) -> float:
+    """A false tilt passes for the accelerometers' bias. One that their grade rules out may be that."""
+    level_b = cross(sub(load(f.x, ACCEL_BIAS), load(nav.tuning.prior, ACCEL_BIAS)), down_in_body(f))
+    allowed = CLEAR_SIGMAS * nav.tuning.prior_sigma[ACCEL_BIAS]
+    return math.sqrt(max(dot(level_b, level_b) - allowed**2, 0.0)) / STANDARD_GRAVITY
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Solution separation: while the leader is under stress, copies of it run on other assumptions.
 
 The leader holds that the IMU is sound and rejects what disagrees. The copies hold that the fixes have jumped,
-that the IMU's errors have changed, or that the lever arm or the gyro's scale is wrong. The published sigma
-covers them until the evidence has chosen. A leader that loses is kept a while, in case the fixes come back.
+that the IMU's errors or only the yaw gyro's have changed, or that the lever arm or the gyro's scale is wrong.
+The published sigma covers them until the evidence has chosen. A leader that loses is kept a while, in case
+the fixes come back.
 """
 
 from __future__ import annotations
@@ -10,14 +11,16 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from insd.nav.alignment.yaw_bank import yaw_between
+from insd.nav.alignment.yaw_bank import YOUNG_SIGMA, yaw_between, yaw_variance
 from insd.nav.ekf.bank import Hypothesis, Story, drop, swap_with_leader, turn_between
+from insd.nav.ekf.bias_drift import CHECK_S
 from insd.nav.ekf.covariance import total_variance
 from insd.nav.ekf.process_noise import has_fine_grade
 from insd.nav.ekf.state import ACCEL_BIAS, ATT, GYRO_BIAS, GYRO_SCALE, VEL
-from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix, is_undecidable
+from insd.nav.fusion.gate import Verdict
+from insd.nav.fusion.life_cycle import SILENCE_S, has_fresh_fix, is_in_dispute, is_undecidable
 from insd.nav.integrity import challengers
-from insd.nav.integrity.challengers import LEAD_S, MIN_LEVER_ARM_ERROR, find, is_disputed, turns_at_rest
+from insd.nav.integrity.challengers import LEAD_S, MIN_LEVER_ARM_ERROR, PAUSE_S, find, is_disputed
 from insd.nav.integrity.doubts import (
     SCALE_STEP,
     TILT_STEP,
@@ -56,7 +59,10 @@ def review(nav: Nav, dt: float) -> int:
     best = leader.hypothesis.log_weight
     for k in range(1, nav.filters):
         best = max(best, nav.bank[k].hypothesis.log_weight)
-    imu_changed = nav.bank[find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight
+    imu_changed = max(
+        nav.bank[find(nav, Story.IMU_CHANGED.value)].hypothesis.log_weight,
+        nav.bank[find(nav, Story.YAW_GYRO_CHANGED.value)].hypothesis.log_weight,
+    )
     # Evidence is kept only so far, or it would take as long to overturn as it took to gather.
     base = max(leader.hypothesis.log_weight, best - MAX_LOG_WEIGHT)
     judged_s = dt * (has_fresh_fix(nav, leader) and not is_undecidable(nav))
@@ -67,7 +73,8 @@ def review(nav: Nav, dt: float) -> int:
             own.log_weight = min(own.log_weight, 0.0)
         is_clear = own.story != Story.GYRO_SCALE.value or own.log_weight + base > imu_changed + SCALE_LOG_ODDS
         own.lead_s = own.lead_s + judged_s if is_clear and _leads(nav, nav.bank[k], leader) else 0.0
-        waits = is_undecidable(nav) and (own.log_weight > WIN_LOG_WEIGHT or _denies_turn(nav, nav.bank[k]))
+        own.shown_s += judged_s * nav.motion.is_excited
+        waits = (is_undecidable(nav) and own.log_weight > WIN_LOG_WEIGHT) or _is_rival(nav.bank[k], leader)
         own.age_s += dt if _has_lately_tested(nav, leader) and not waits else 0.0
     leader.hypothesis.log_weight = 0.0
     for k in range(nav.filters - 1, 0, -1):
@@ -76,14 +83,45 @@ def review(nav: Nav, dt: float) -> int:
             drop(nav, k)
         elif _has_won(nav, k):
             return _promote(nav, k)
-        elif _has_lost(nav.bank[k].hypothesis, leader.hypothesis):
+        elif _has_lost(nav.bank[k].hypothesis, leader.hypothesis) or _is_outvoted(nav, nav.bank[k]):
             drop(nav, k)
     return Story.LEADER.value
 
 
 @kernel
-def _denies_turn(nav: Nav, f: Filter) -> bool:
-    return turns_at_rest(nav, nav.bank[0]) and not turns_at_rest(nav, f)
+def _is_rival(f: Filter, leader: Filter) -> bool:
+    """A copy that has another heading, which the fixes have not refuted. Steady motion never does."""
+    own = f.hypothesis
+    if (
+        own.story != Story.YAW_GYRO_CHANGED.value
+        or own.log_weight < -WIN_LOG_WEIGHT
+        or own.shown_s > PATIENCE_S
+    ):
+        return False
+    is_turned = yaw_between(leader, f) ** 2 > CLEAR_SIGMAS**2 * (yaw_variance(f) + yaw_variance(leader))
+    return is_turned or _sigmas_apart(f, leader, GYRO_BIAS) > CLEAR_SIGMAS
+
+
+@kernel
+def _is_outvoted(nav: Nav, f: Filter) -> bool:
+    """A changed yaw gyro is no explanation once an aid that shows the heading sides with the leader."""
+    if f.hypothesis.story != Story.YAW_GYRO_CHANGED.value:
+        return False
+    for aid in (Aid.GNSS_HEADING.value, Aid.MAGNETOMETER.value, Aid.NO_SIDESLIP.value, Aid.ZERO_RATE.value):
+        is_lasting = nav.time_s - f.aids[aid].rejected_since_s > PAUSE_S
+        if is_lasting and is_in_dispute(nav, f, aid) and nav.bank[0].aids[aid].verdict == Verdict.FUSED.value:
+            return True
+    return False
+
+
+@kernel
+def has_rival(nav: Nav) -> bool:
+    return _is_rival(nav.bank[find(nav, Story.YAW_GYRO_CHANGED.value)], nav.bank[0])
+
+
+@kernel
+def blames_imu(story: int) -> bool:
+    return story == Story.IMU_CHANGED.value or story == Story.YAW_GYRO_CHANGED.value
 
 
 @kernel
@@ -146,7 +184,7 @@ def _leads(nav: Nav, f: Filter, leader: Filter) -> bool:
         return own.log_weight > WIN_LOG_WEIGHT and is_other
     if own.story == Story.GYRO_SCALE.value:
         return own.log_weight > WIN_LOG_WEIGHT and _is_apart(f, leader, GYRO_SCALE, SCALE_STEP)
-    if own.story != Story.IMU_CHANGED.value or nav.health.faults != 0:  # a clipped sensor would mislead it
+    if not blames_imu(own.story) or nav.health.faults != 0:  # a clipped sensor would mislead it
         return False
     if has_fine_grade(nav) and own.log_weight > DECISIVE:
         return True
@@ -171,7 +209,7 @@ def _has_won(nav: Nav, k: int) -> bool:
         return own.fit_s > WIN_S and leader.fit_s < 0.0
     # The sigma covers it meanwhile, so there is no hurry while the leader still fits.
     needed_s = LEAD_S if leader.fit_s > 0.0 else 0.5 * WIN_S
-    if own.story == Story.IMU_CHANGED.value and leader.fit_s > 0.0 and own.log_weight < DECISIVE:
+    if blames_imu(own.story) and leader.fit_s > 0.0 and own.log_weight < DECISIVE:
         needed_s = PATIENCE_S  # bad fixes give evidence once, and a changed IMU keeps giving it
     return own.fit_s > WIN_S and own.lead_s > needed_s
 
@@ -186,6 +224,8 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
         return own.age_s > TRIAL_S
     if own.story == Story.LEVER_ARM.value:
         return own.log_weight <= -MAX_LOG_WEIGHT
+    if own.story == Story.IMU_CHANGED.value and own.age_s > CHECK_S and own.log_weight < 0.0:
+        return True  # if the stress lasts, a new copy is made
     patience_s = (
         PATIENCE_S if own.story == Story.GYRO_SCALE.value and own.log_weight > WIN_LOG_WEIGHT else TRIAL_S
     )
@@ -195,7 +235,9 @@ def _has_lost(own: Hypothesis, leader: Hypothesis) -> bool:
 @kernel
 def _promote(nav: Nav, k: int) -> int:
     story = nav.bank[k].hypothesis.story
-    if abs(yaw_between(nav.bank[0], nav.bank[k])) > 0.5 * math.pi:  # it may have turned round to fit
+    turn = abs(yaw_between(nav.bank[0], nav.bank[k]))
+    nav.alignment.doubt = max(nav.alignment.doubt, min(turn / CLEAR_SIGMAS, YOUNG_SIGMA))
+    if turn > 0.5 * math.pi:  # it may have turned round to fit
         nav.alignment.is_confirmed, nav.alignment.forward_s = False, 0.0
     swap_with_leader(nav, k)
     if k > 1:
@@ -219,7 +261,7 @@ def spread(nav: Nav) -> tuple[Vector, float, float, float]:
     is_open = is_disputed(nav, leader) or leader.hypothesis.fit_s < 0.0
     for k in range(1, nav.filters):
         f, own = nav.bank[k], nav.bank[k].hypothesis
-        is_likely = own.log_weight > -WIN_LOG_WEIGHT or _denies_turn(nav, f)
+        is_likely = own.log_weight > -WIN_LOG_WEIGHT
         if not (is_open or is_likely or own.story == Story.FORMER.value):
             continue
         north, east, down = apply(c_ne, sub(load(f.position_e), load(leader.position_e)))

@@ -24,7 +24,7 @@ from insd.nav.imu.stationarity import TICK_S
 from insd.nav.imu.strapdown import corrected_gyro
 from insd.nav.integrity import fix_check, motion_state, separation
 from insd.nav.integrity.challengers import SUSPICIOUS
-from insd.nav.integrity.doubts import doubt_imu
+from insd.nav.integrity.doubts import doubt_imu, doubt_mounting
 from insd.nav.integrity.recovery import (
     FAILURE_MEMORY_S,
     HOPELESS_S,
@@ -205,6 +205,8 @@ def _note_promotion(nav: Nav, winner: int) -> None:
     nav.events.jump_cause, nav.events.jump_aid = Cause.TIMEOUT.value, Aid.GNSS_VELOCITY.value
     if winner == Story.LEVER_ARM.value:
         yaw_estimator.restart(nav.yaw_estimator, new)  # its track is the antenna's
+        nav.alignment.doubt = YOUNG_SIGMA
+        doubt_mounting(new)
         distrust(
             nav,
             INSTALLATION,
@@ -213,7 +215,7 @@ def _note_promotion(nav: Nav, winner: int) -> None:
         )
     elif winner == Story.FIXES_JUMPED.value:
         count_failure(nav, MINOR_FAILURE)
-    elif winner == Story.IMU_CHANGED.value:
+    elif separation.blames_imu(winner):
         nav.alignment.doubt = YOUNG_SIGMA
         count_failure(nav, LESSER_FAILURE)
         distrust(nav, INSTALLATION, Fault.BIAS_CHANGED.value, 0.0)
@@ -222,7 +224,11 @@ def _note_promotion(nav: Nav, winner: int) -> None:
 @kernel
 def _note_agreement(nav: Nav, f: Filter, dt: float) -> None:
     earn(nav, INSTALLATION, dt)
-    if nav.motion.is_excited:
+    if process_noise.is_saturated(f):
+        nav.alignment.doubt = YOUNG_SIGMA
+        if process_noise.has_scale_at_limit(f) and nav.motion.is_excited:
+            count_failure(nav, dt / separation.TRIAL_S)
+    elif nav.motion.is_excited:
         earn(nav, SYSTEM, dt * _insight(nav))
     if (
         nav.supervisor.failures > SUSPICIOUS and confirmation.disagreement(nav) > 0.0

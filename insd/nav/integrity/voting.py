@@ -75,7 +75,8 @@ def _has_lost_vote(nav: Nav, f: Filter, aid: int) -> bool:
     if not is_trusted(nav, aid):
         return nav.time_s - rejected_since_s > 0.25 * OUTVOTED_S
     if math.isfinite(f.observation.yaw_error):  # only motion can tell a wrong heading from a wrong filter
-        return nav.alignment.confirmed_s > rejected_since_s + OUTVOTED_S and nav.motion.is_excited
+        is_shown = nav.alignment.confirmed_s > rejected_since_s + OUTVOTED_S and nav.motion.is_excited
+        return is_shown and not separation.has_rival(nav)
     if aid == Aid.GNSS_VELOCITY.value:  # unless the positions are against it too, a copy is trying it out
         is_alone = odds_against_velocity(nav, f) > ALONE_LOG_ODDS
         return nav.time_s - rejected_since_s > (OUTVOTED_S if is_alone else TRIAL_S)
