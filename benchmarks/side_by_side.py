@@ -7,24 +7,24 @@ import os
 import subprocess
 import sys
 import tempfile
+from statistics import median
+from subprocess import PIPE
 
 from benchmarks.figures import DATA
 
 RECORDINGS = ("rtkx-drive", "uav-plane-x8-aerobatic", "uav-quad-arducopter")
-TURNS = 5
+# A shared machine's speed changes within seconds, so the two alternate, and each pair gives a ratio.
+TURNS = 150
 
 # Both use only what every release offers.
 NAVIGATE = """
 import sys, time, insd
-for folder in sys.argv[1:]:
-    settings = insd.load_settings(f"{folder}/insd.toml")
-    imu, measurements = insd.read_log(folder, config=settings)
-    times = []
-    for _ in range(9):
-        navigator, started = insd.Navigator(settings), time.process_time()
-        navigator.process(imu, measurements)
-        times.append(time.process_time() - started)
-    print(1e6 * min(times) / len(imu))
+settings = insd.load_settings(f"{sys.argv[1]}/insd.toml")
+imu, measurements = insd.read_log(sys.argv[1], config=settings)
+for _ in sys.stdin:
+    navigator, started = insd.Navigator(settings), time.process_time()
+    navigator.process(imu, measurements)
+    print(1e6 * (time.process_time() - started) / len(imu), flush=True)
 """
 START = """
 import time
@@ -35,23 +35,30 @@ print(time.perf_counter() - started)
 """
 
 
-def figures(python: str, cache: str, program: str, *arguments: object) -> list[float]:
+def launch(python: str, cache: str, program: str, *arguments: object) -> subprocess.Popen[str]:
     """Outside any checkout, so that each Python imports its own insd."""
     environment = os.environ | {"CACHE_DIRECTORY": cache, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": ""}
     command = [python, "-c", program, *map(str, arguments)]
-    return [float(word) for word in subprocess.check_output(command, cwd=cache, env=environment).split()]
+    return subprocess.Popen(command, cwd=cache, env=environment, stdin=PIPE, stdout=PIPE, text=True)
+
+
+def take_turn(process: subprocess.Popen[str]) -> float:
+    assert process.stdin and process.stdout
+    print(file=process.stdin, flush=True)
+    return float(process.stdout.readline())
 
 
 def main(other: str) -> None:
     with tempfile.TemporaryDirectory() as our_cache, tempfile.TemporaryDirectory() as other_cache:
         sides = (sys.executable, our_cache), (os.path.abspath(other), other_cache)  # noqa: PTH100
-        (ours,), (theirs,) = (figures(*side, START) for side in sides)
+        ours, theirs = (float(launch(*side, START).communicate()[0]) for side in sides)
         print(f"The first start: {ours:.1f} s against {theirs:.1f} s, or {ours / theirs:.2f}. Aim: 0.7")
-        folders = [DATA / name for name in RECORDINGS]
-        turns = [[figures(*side, NAVIGATE, *folders) for side in sides] for _ in range(TURNS)]
-    for k, name in enumerate(RECORDINGS):
-        ours, theirs = (min(turn[side][k] for turn in turns) for side in (0, 1))
-        print(f"{name}: {ours:.2f} µs against {theirs:.2f} µs, {theirs / ours:.2f} times as fast. Aim: 1.4")
+        for name in RECORDINGS:
+            with launch(*sides[0], NAVIGATE, DATA / name) as a, launch(*sides[1], NAVIGATE, DATA / name) as b:
+                turns = [(take_turn(a), take_turn(b)) for _ in range(TURNS)]
+            ours, theirs = map(median, zip(*turns, strict=True))
+            ratio = median(their / our for our, their in turns)
+            print(f"{name}: {ours:.2f} µs against {theirs:.2f} µs, {ratio:.2f} times as fast. Aim: 1.4")
 
 
 if __name__ == "__main__":
